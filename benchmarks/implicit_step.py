@@ -69,7 +69,7 @@ def kernels(side):
     sim = simulation(side)
     stage = sim._stage("evolve", {"duration": 0})
     equation, m = Equation(stage.field, stage.alpha, stage.gamma), sim._m
-    operator, out, newton, explicit = stage.field.operator, m.copy(), Newton(equation, 0.5, False), Rkmk(equation)
+    operator, out, newton, explicit = stage.field._operator, m.copy(), Newton(equation, 0.5, False), Rkmk(equation)
     newton.solve(m, 0.0, DT, 1e-6, 5)
     vector, matrix = m.nbytes, 12 * len(operator.columns) + 12 * len(m)
     field = matrix + 2 * vector + 3 * vector + 32 * len(m)

@@ -5,11 +5,25 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """What the user gave cannot be used. The message names the place, the cause and the way out."""
+    """What the user gave cannot be used. The message names the place, the cause and the way out.
+
+    Example:
+        try:
+            femllg.Material(Ms="800 nm")
+        except femllg.InputError as error:
+            print(error)
+    """
 
 
 class SolverError(RuntimeError):
-    """A solver did not converge. The simulation still holds the last good state."""
+    """A solver did not converge. The simulation still holds the last good state.
+
+    Example:
+        try:
+            sim.relax()
+        except femllg.SolverError:
+            sim.save("last_good_state.vtu")
+    """
 
 
 @contextmanager

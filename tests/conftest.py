@@ -4,7 +4,7 @@ import tempfile
 import pytest
 from hypothesis import settings
 
-from femllg.compiled import using_threads
+from femllg.numerics.compiled import using_threads
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

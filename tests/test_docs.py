@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import femllg
-from femllg.stages.evolve import Evolve
-from femllg.units import quantity
+from femllg.inputs.units import quantity
+from femllg.simulation.stages.evolve import Evolve
 from tests.cli.helpers import femllg as command
 from tests.samples import PERMALLOY, gmsh_or_skip
 

@@ -10,7 +10,7 @@ import pytest
 import femllg
 from femllg import case
 from femllg.constants import GAMMA, MU0
-from femllg.units import quantity
+from femllg.inputs.units import quantity
 from femllg.validation import aharoni
 from femllg.validation.measures import mean_m
 
@@ -80,7 +80,7 @@ def test_case_obeys_the_laws_of_its_stages(name, ran):
             assert (m[1] - m[0]) @ (H[1] - H[0]) > 0
         if kind == "evolve" and not DRIVES & keys.keys() and not np.ptp(H, axis=0).any():
             assert (np.diff(energy) < 0).all()
-    assert not np.array_equal(run.m, short.simulation().m)
+    assert not np.array_equal(run.m, case.simulation(short).m)
 
 
 def test_point_follows_the_closed_form(ran):

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import femllg.mesh
-from femllg import material
 from femllg.case.case import Case
 from femllg.case.regions import Regions
 from femllg.errors import InputError
-from femllg.keys import check_keys, flag, spelled
+from femllg.inputs.keys import check_keys, flag, spelled
+from femllg.inputs.units import quantity
 from femllg.mesh import Mesh
+from femllg.model import material
 from femllg.output.folder import CHECKPOINT_SECONDS
-from femllg.units import quantity
 
 if TYPE_CHECKING:
     from femllg.simulation import Simulation
@@ -25,6 +25,11 @@ _MESH_KEYS = {
     "point": ("point", "volume"),
 }
 _NEEDED = {"unit": 'the length unit of the coordinates, such as unit = "nm"', "cells": "cells = [nx, ny, nz]"}
+
+
+def simulation(case: Case) -> Simulation:
+    """The simulation at its start, with every stage validated. Nothing is solved or written."""
+    return build(case, None)[0]
 
 
 def build(case: Case, threads: int | None) -> tuple[Simulation, list[dict[str, Any]]]:

@@ -8,18 +8,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from femllg import material
 from femllg.case import document, paths, settings
 from femllg.case.document import Key
 from femllg.case.settings import ARRAYS, Overrides
 from femllg.errors import InputError
-from femllg.keys import check_keys, choice, spelled
+from femllg.inputs.keys import check_keys, choice, spelled
+from femllg.model import material
 from femllg.output.files import OutputError, require_format
-
-if TYPE_CHECKING:
-    from femllg.simulation import Simulation
 
 FORMAT = 1
 TABLES = ("mesh", "material", "region", "initial", "demag", "solver", "output")
@@ -87,12 +84,6 @@ class Case:
         case = replace(self, overridden=self.overridden + keys)
         with case.blamed():
             return replace(case, tables=paths.changed(_checked(tables), case._find))
-
-    def simulation(self, threads: int | None = None) -> Simulation:
-        """The simulation at its start, with every stage validated. Nothing is solved or written."""
-        from femllg.case.build import build
-
-        return build(self, threads)[0]
 
     @contextmanager
     def blamed(self, *table: str) -> Iterator[None]:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from femllg.errors import InputError
-from femllg.formula import shorten
-from femllg.text import read_text
+from femllg.inputs.formula import shorten
+from femllg.inputs.text import read_text
 
 Key = tuple[str, ...]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import femllg
 from femllg.errors import InputError
-from femllg.keys import choice
+from femllg.inputs.keys import choice
 from femllg.output.files import writing
 
 _FILE = re.compile(r'(\b(?:file|table)\s*=\s*")([^"\n]+)"')

@@ -9,7 +9,7 @@ from typing import Any
 
 from femllg.case.document import Key
 from femllg.errors import InputError
-from femllg.keys import suggestion
+from femllg.inputs.keys import suggestion
 
 
 def find(typed: Any, folder: Path, name: str) -> Path:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from femllg.case import spreadsheet
 from femllg.errors import InputError, blamed
-from femllg.material import UNITS, Material, parse
-from femllg.materials import constants_of
+from femllg.model.material import UNITS, Material, parse
+from femllg.model.named_materials import constants_of
 
 if TYPE_CHECKING:
     from collections.abc import Callable

@@ -4,9 +4,9 @@ import numpy as np
 
 from femllg.case.build import build
 from femllg.case.case import Case
+from femllg.inputs.units import pretty
 from femllg.mesh.limits import memory
-from femllg.resolution import resolution
-from femllg.units import pretty
+from femllg.model.resolution import resolution
 
 
 def check(case: Case) -> list[str]:

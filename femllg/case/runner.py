@@ -18,11 +18,11 @@ from femllg.case.build import build, checkpoint_seconds
 from femllg.case.case import FORMAT, Case
 from femllg.constants import GAMMA
 from femllg.errors import InputError, SolverError
+from femllg.inputs.units import pretty
 from femllg.output import checkpoint, ownership, summary
 from femllg.output.files import write_text
 from femllg.output.folder import RunFolder
 from femllg.output.observer import Observer
-from femllg.units import pretty
 
 if TYPE_CHECKING:
     from femllg.simulation import Simulation

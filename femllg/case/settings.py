@@ -6,7 +6,7 @@ from typing import Any
 
 from femllg.case.document import Key, split_key
 from femllg.errors import InputError
-from femllg.keys import spelled
+from femllg.inputs.keys import spelled
 
 Overrides = Mapping[str, Any] | Iterable[str]
 ARRAYS = ("stage", "surface_anisotropy", "interface")

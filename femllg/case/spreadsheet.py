@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from femllg.errors import InputError
-from femllg.formula import plain
-from femllg.keys import spelled, suggestion
-from femllg.material import UNITS, parse
-from femllg.text import read_text
+from femllg.inputs.formula import plain
+from femllg.inputs.keys import spelled, suggestion
+from femllg.inputs.text import read_text
+from femllg.model.material import UNITS, parse
 
 _REGION = ("region", "tag", "grain", "id")
 _VECTORS = ("Ku_axis", "D_axis", "a1", "a2", "m")

@@ -1,7 +1,7 @@
 """femllg plot"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,7 +34,7 @@ def command(
 ) -> None:
     """Draw a run or a sweep: graphs, the magnetisation, a movie, a spectrum."""
     from femllg import plot
-    from femllg.case.sweep.folder import DESCRIPTION
+    from femllg.sweeps.folder import DESCRIPTION
 
     film = f"m.{movie_format.lstrip('.')}" if movie_format else movie
     if (folder / DESCRIPTION).exists():
@@ -44,8 +44,8 @@ def command(
             )
         album = plot.plot_sweep(folder, out or folder, format=format, spectrum=spectrum, column=column, stage=stage)
     else:
-        look = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
-        options = {
+        look: dict[str, Any] = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
+        options: dict[str, Any] = {
             "format": format,
             "movie": film,
             "spectrum": column or spectrum,

@@ -33,9 +33,9 @@ def command(
     folder = out or Path(f"{case_file.stem}.out")
     with interruptible():
         from femllg import case
-        from femllg.output.progress import Progress
+        from femllg.output.progress import ProgressDisplay
 
-        loaded, progress = case.load(case_file, settings or ()), Progress()
+        loaded, progress = case.load(case_file, settings or ()), ProgressDisplay()
         try:
             case.run(loaded, folder, resume=resume, force=force, threads=threads, observers=[] if quiet else [progress])
         except KeyboardInterrupt as stop:

@@ -31,7 +31,7 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier sweep in DIR.")] = False,
 ) -> None:
     """Run a case for every combination of the --vary lists, on Dask."""
-    from femllg.case.sweep import sweep
+    from femllg.sweeps.driver import sweep
 
     cluster: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
     try:

@@ -21,7 +21,7 @@ def command(
     markdown: Annotated[bool, typer.Option("--markdown", help="Print one Markdown table.")] = False,
 ) -> None:
     """Run reference problems; print expected, computed and pass or fail."""
-    from femllg.keys import choice
+    from femllg.inputs.keys import choice
     from femllg.output.files import writing
     from femllg.validation import figures, report
     from femllg.validation.registry import PROBLEMS
@@ -40,7 +40,7 @@ def command(
 
     # References prescribe their steps and cells, some too coarse on purpose, so advice on those would mislead.
     for handler in logging.getLogger("femllg").handlers:
-        handler.addFilter(logging.Filter("femllg.compiled"))
+        handler.addFilter(logging.Filter("femllg.numerics.compiled"))
 
     if markdown:
         typer.echo(report.MARKDOWN_HEAD)

@@ -5,7 +5,7 @@ from typing import ClassVar
 from femllg.dynamics.implicit import Implicit
 from femllg.dynamics.rkmk import Rkmk
 from femllg.dynamics.scheme import Scheme
-from femllg.saving import Saved
+from femllg.numerics.saving import Entries, Saved
 
 _EXPLICIT_WORK = 5  # a step
 _SETTLING = 12  # implicit steps left out of the comparison, while the step grows
@@ -16,7 +16,7 @@ _FIRST_WAIT, _LONGEST_WAIT = 20, 3000  # explicit steps at the stability limit b
 class Choice(Saved):
     """One scheme throughout."""
 
-    saved: ClassVar[tuple[str, ...]] = ("scheme",)
+    saved: ClassVar[Entries] = {"scheme": "scheme"}
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
@@ -33,7 +33,14 @@ class AutoChoice(Choice):
     each trial that fails doubles the wait for the next.
     """
 
-    saved = ("_implicit", "_trying", "_steps", "_wait", "_time", "_work")
+    saved: ClassVar[Entries] = {
+        "implicit": "_implicit",
+        "trying": "_trying",
+        "steps": "_steps",
+        "wait": "_wait",
+        "time": "_time",
+        "work": "_work",
+    }
 
     def __init__(self, explicit: Rkmk, implicit: Implicit) -> None:
         self._explicit, self._implicit = explicit, implicit

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.compiled import inlined, prange, threaded
-from femllg.linalg.arrays import inner
-from femllg.linalg.small import Vector, add_scaled, cross, load, scale, store
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import inlined, prange, threaded
+from femllg.numerics.linalg.arrays import inner
+from femllg.numerics.linalg.small import Vector, add_scaled, cross, load, scale, store
 from femllg.terms.field import EffectiveField
 
 _POWER_ITERATIONS = 30
@@ -23,17 +23,17 @@ class Equation:
         self.speeds = gamma / np.sqrt(1 + alpha**2)  # |∂t m| for a unit torque
         self.speed = float(self.speeds.max())
         self.nodes = len(alpha)
-        self.far_forecast: Callable[[float, Floats], None] | None = None  # (t, H): adds a stand-in for the field
+        self.stray_forecast: Callable[[float, Floats], None] | None = None  # (t, H): adds a stand-in for the field
 
     @property
-    def far_is_exact(self) -> bool:
-        return self.field.far is not None and self.far_forecast is None
+    def stray_is_exact(self) -> bool:
+        return self.field.stray is not None and self.stray_forecast is None
 
     def evaluate(self, m: Floats, t: float, H: Floats) -> None:
         """H ← the field that drives m at time t."""
-        if self.far_forecast:
+        if self.stray_forecast:
             self.field.local(m, t, H)
-            self.far_forecast(t, H)
+            self.stray_forecast(t, H)
         else:
             self.field.total(m, t, H)
         if self.field.noise:
@@ -45,24 +45,23 @@ class Equation:
     @cached_property
     def stiffness(self) -> float:
         """The fastest rate, in 1/s, that the coupling between nodes allows; by power iteration."""
-        operator = self.field.operator
-        if not operator.coupled:
+        if not self.field.coupled:
             return 0.0
         speeds = self.speeds[:, None]
-        v = np.random.default_rng(0).standard_normal((self.nodes, 3)) * operator.row_size[:, None]
+        v = np.random.default_rng(0).standard_normal((self.nodes, 3)) * self.field.coupling_size[:, None]
         image, rate = np.empty_like(v), 1.0
         for _ in range(_POWER_ITERATIONS):
             v /= np.sqrt(inner(v, v))
-            operator.apply(v, image, blocks=False)
+            self.field.couple(v, image)
             np.multiply(speeds, image, out=v)
             rate = np.sqrt(inner(v, v))
         return float(1.02 * rate)  # the iteration approaches it from below
 
     @cached_property
-    def far_rate(self) -> float:
+    def stray_rate(self) -> float:
         """The fastest rate that the non-local field can cause, γ Ms."""
         space = self.field.space
-        return float((self.speeds * space.moments / space.volumes).max()) if self.field.far else 0.0
+        return float((self.speeds * space.moments / space.volumes).max()) if self.field.stray else 0.0
 
 
 @inlined

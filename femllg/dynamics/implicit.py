@@ -1,16 +1,18 @@
 """The exponential update and the paper's comparison schemes. They differ only in ξ and in the map from θ to m₁."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.compiled import prange, threaded
 from femllg.dynamics.equation import Equation
 from femllg.dynamics.newton import Newton
 from femllg.dynamics.scheme import Scheme
-from femllg.linalg.arrays import combine, longest
-from femllg.linalg.small import add_scaled, cross, dot, load, scale, store, sub
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import prange, threaded
+from femllg.numerics.linalg.arrays import combine, max_norm
+from femllg.numerics.linalg.small import add_scaled, cross, dot, load, scale, store, sub
+from femllg.numerics.saving import Entries, Nodal
 
 # name: (ξ, or None if the user chooses it; rational map; normalised after the step)
 _SCHEMES = {
@@ -29,7 +31,7 @@ class Implicit(Scheme):
     the error, at no cost in field evaluations.
     """
 
-    saved = ("_history", "_times", "_sizes")
+    saved: ClassVar[Entries] = {"history": Nodal("_history"), "times": "_times", "sizes": "_sizes"}
     stable_step = math.inf
 
     def __init__(self, equation: Equation, name: str, xi: float, newton_tolerance: float | None) -> None:
@@ -66,7 +68,7 @@ class Implicit(Scheme):
         if not self.equation.field.noise:
             self._history, self._next = self._next, self._history
             self._times = [self._time, *self._times[:2]]
-            self._sizes = [self._turn_rate, *(longest(part) for part in self._history[1 : len(self._times)])]
+            self._sizes = [self._turn_rate, *(max_norm(part) for part in self._history[1 : len(self._times)])]
 
     def restart(self) -> None:
         self._history, self._times = np.zeros(0), []
@@ -85,7 +87,7 @@ class Implicit(Scheme):
             self.equation.evaluate(m0, t, self._error)
             self.equation.velocity(m0, self._error, self._history[0])
             # With ξ = 0 the first sample is at t too; setting this one apart makes the first difference zero.
-            self._times, self._sizes = [t if self.newton.xi else t - dt], [longest(self._history[0])]
+            self._times, self._sizes = [t if self.newton.xi else t - dt], [max_norm(self._history[0])]
         weights = np.zeros(3)
         if len(self._times) > 1 or dt * self.equation.stiffness < 2:
             weight, last = dt, math.inf
@@ -99,7 +101,7 @@ class Implicit(Scheme):
 
     def _estimate(self, dt: float, tolerance: float | None) -> float:
         newton, known = self.newton, len(self._times)
-        self.turn = longest(newton.theta)
+        self.turn = max_norm(newton.theta)
         self._turn_rate = self.turn / dt
         if not known:
             return 0.0
@@ -108,11 +110,11 @@ class Implicit(Scheme):
         lag = 0.5 if known == 1 and tolerance else newton.xi - 0.5
         shortfall = (1 / 3 - newton.xi * (1 - newton.xi)) * newton.rational
         _differences(newton.theta, dt, *spans, lag, shortfall, self._history, self._next, self._error)
-        error = longest(self._error, across=self.m1)
+        error = max_norm(self._error, across=self.m1)
         if tolerance and error > 0.5 * tolerance and newton.xi >= 0.5 and dt * self.equation.stiffness > 20:
             error = min(error, newton.smooth(self._error, 0.1 * tolerance))
         if newton.rational and newton.xi > 0.5:  # backward Euler also draws m towards the axis of its turn
-            error += 0.5 * self.turn * longest(newton.theta, across=self.m1)
+            error += 0.5 * self.turn * max_norm(newton.theta, across=self.m1)
         return error
 
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.dynamics.choice import AutoChoice, Choice
 from femllg.dynamics.equation import Equation
 from femllg.dynamics.implicit import Implicit
@@ -12,7 +11,8 @@ from femllg.dynamics.multirate import Multirate
 from femllg.dynamics.rkmk import Rkmk
 from femllg.dynamics.scheme import Scheme
 from femllg.dynamics.stepping import AdaptiveStep, FixedStep, Stepper, Tally
-from femllg.settings import SolverSettings
+from femllg.inputs.settings import SolverSettings
+from femllg.numerics.arrays import Floats
 
 _THERMAL_TURN = 0.1  # rad: what noise or drift may turn a node in a step that femllg chooses
 _THERMAL_NEWTON_TOLERANCE = 1e-6
@@ -43,14 +43,14 @@ def make_stepper(
             return FixedStep(equation, scheme, tally, m, t, step)
         choice = Choice(scheme)
     adaptive = AdaptiveStep(equation, choice, tally, m, t, settings.tolerance, settings.max_dt or math.inf)
-    return Multirate(adaptive, equation.field.far) if equation.field.far else adaptive
+    return Multirate(adaptive) if equation.field.stray else adaptive
 
 
 def _thermal_step(equation: Equation, m: Floats, t: float, duration: float) -> float:
     """A round step, 1 ps at most, that resolves the noise, the fields and the fastest exchange mode."""
     assert equation.field.noise is not None
     strength = np.max([equation.field.strength(m, time) for time in np.linspace(t, t + duration, 12)], axis=0)
-    drift = float(np.max(equation.speeds * strength)) + equation.far_rate
+    drift = float(np.max(equation.speeds * strength)) + equation.stray_rate
     diffusion = 2 * equation.speed**2 * equation.field.noise.diffusion(t, duration)
     step = 1 / max(0.9e12, drift / _THERMAL_TURN, diffusion / _THERMAL_TURN**2, equation.stiffness)
     power = math.floor(math.log10(step))

@@ -1,14 +1,15 @@
 """Few evaluations of the non-local field: it is forecast across a window of steps, and checked at the window's end."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.dynamics.stepping import AdaptiveStep, Stepper, even_step
 from femllg.errors import SolverError
-from femllg.linalg.arrays import combine, longest
-from femllg.terms.term import NonLocalTerm
+from femllg.numerics.arrays import Floats
+from femllg.numerics.linalg.arrays import combine, max_norm
+from femllg.numerics.saving import Entries, Nodal
 
 _POINTS = 5
 # The mean error of the forecast over a window, as a share of its error at the end (Adams–Bashforth), by points used.
@@ -25,32 +26,32 @@ class Multirate(Stepper):
     is still as small as the tolerance, and the window shrinks until it is stable.
     """
 
-    saved = ("inner", "_fields", "_times", "_window")
+    saved: ClassVar[Entries] = {"inner": "inner", "fields": Nodal("_fields"), "times": "_times", "window": "_window"}
 
-    def __init__(self, inner: AdaptiveStep, far: NonLocalTerm) -> None:
-        self.inner, self.far = inner, far
+    def __init__(self, inner: AdaptiveStep) -> None:
+        self.inner = inner
         self.m, self.t = inner.m, inner.t
         self._fields = np.zeros((_POINTS, *inner.m.shape))
-        self._fields[0] = far.field(inner.m)
+        self._fields[0] = inner.equation.field.stray_field(inner.m)
         self._times = [inner.t]  # of each field; the oldest is overwritten
         self._window = _FIRST_WINDOW
         self._miss = np.empty_like(inner.m)
-        inner.equation.far_forecast = self._add_forecast
+        inner.equation.stray_forecast = self._add_forecast
 
     def advance(self, until: float) -> None:
         inner, equation = self.inner, self.inner.equation
         start, before = inner.t, inner.get_state()
         while True:
-            span = even_step(until - start, min(self._window, 1 / equation.far_rate))
+            span = even_step(until - start, min(self._window, 1 / equation.stray_rate))
             end = until if span == until - start else start + span
             steps = dict(inner.tally.steps)
             while inner.t < end:
                 inner.advance(end)
-            field = self.far.field(inner.m)
+            field = equation.field.stray_field(inner.m)
             np.negative(field, out=self._miss)
             self._add_forecast(end, self._miss)
             points = len(self._times)
-            error = _MEAN_ERROR[points - 1] * span * equation.speed * longest(self._miss, across=inner.m)
+            error = _MEAN_ERROR[points - 1] * span * equation.speed * max_norm(self._miss, across=inner.m)
             factor = 0.85 * (inner.tolerance / max(error, 1e-9 * inner.tolerance)) ** (1 / (points + 1))
             if error <= inner.tolerance:
                 break

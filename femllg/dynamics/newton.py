@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.compiled import inlined, prange, threaded
 from femllg.dynamics.equation import Equation, angular_velocity
-from femllg.linalg.arrays import add_multiple, longest
-from femllg.linalg.small import (
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import inlined, prange, threaded
+from femllg.numerics.linalg.arrays import add_multiple, max_norm
+from femllg.numerics.linalg.small import (
     ZERO,
     Matrix,
     Vector,
@@ -37,8 +37,8 @@ from femllg.linalg.small import (
     store_matrix,
     sub,
 )
-from femllg.linalg.system import CoupledSystem
-from femllg.rotation import dexp, dexp_inverse, rotate, skew_resolvent
+from femllg.numerics.linalg.system import CoupledSystem
+from femllg.numerics.rotation import dexp, dexp_inverse, rotate, skew_resolvent
 
 _LARGEST_MOVE = 1.0  # rad: a longer correction is cut to this, since the linear model means nothing beyond it
 _LARGEST_SPIN = 1.0  # rad: likewise for the part of a correction that lies along m
@@ -61,7 +61,7 @@ class Newton:
 
     @cached_property
     def system(self) -> CoupledSystem:
-        return CoupledSystem(self.equation.field.operator)
+        return self.equation.field.coupled_system()
 
     def solve(self, m0: Floats, t: float, dt: float, tolerance: float, limit: int, polish: bool = False) -> bool:
         """Iterate from the guess in `theta` until max |F| ≤ tolerance, which bounds the paper's residual too.
@@ -76,10 +76,10 @@ class Newton:
             return math.isfinite(self.residuals[0])
 
         # Left out of the matrix, the non-local field converges by this factor a pass. If that is slow, it goes in.
-        lag = self.xi * dt * self.equation.far_rate if self.equation.far_is_exact else 0.0
-        far, lag = (True, 0.0) if lag > _SLOW_LAG else (False, lag)
+        lag = self.xi * dt * self.equation.stray_rate if self.equation.stray_is_exact else 0.0
+        stray, lag = (True, 0.0) if lag > _SLOW_LAG else (False, lag)
         goal = first_goal = tolerance
-        if polish and not self.equation.far_is_exact:
+        if polish and not self.equation.stray_is_exact:
             goal = max(0.01 * tolerance, min(tolerance, _ROUNDING))
             # A guess that is merely good enough is still corrected once: extrapolation would magnify what it leaves.
             first_goal = min(goal, 4 * _ROUNDING)
@@ -87,16 +87,16 @@ class Newton:
         while (residual := self.residuals[-1]) > (goal if self.linearised else first_goal):
             if len(self.residuals) > limit or not residual < 1e3 * (self.residuals[0] + 1):
                 return residual <= tolerance
-            self._linearise(far)
+            self._linearise(stray)
             if moved > _REFACTORISE:
                 self.system.factorise()
                 moved = 0.0
             # Solve no better than the next residual can be, nor than the goal asks; but if the goal may be in reach,
             # aim at it, which spares an iteration.
             quadratic = 0.1 * min(residual, 0.5) if residual**2 > 1e3 * goal else 0.0
-            reduction = max(quadratic, 0.1 * lag, 0.3 * goal / residual, 1e-6 if far else 1e-9)
+            reduction = max(quadratic, 0.1 * lag, 0.3 * goal / residual, 1e-6 if stray else 1e-9)
             reached = self._solve_linear(self.forcing or min(reduction, 0.2))
-            move = longest(self._u)
+            move = max_norm(self._u)
             if not (reached < 0.9 and move < math.inf):
                 return residual <= tolerance
             self._correct(min(1.0, _LARGEST_MOVE / (move or 1.0)))
@@ -119,22 +119,22 @@ class Newton:
             self._linearise(False)
             self.system.factorise()
         self._b[:] = np.cross(turn, self.m1)
-        self._solve_linear(min(0.2, within / longest(self._b)))
-        return longest(self._u)
+        self._solve_linear(min(0.2, within / max_norm(self._b)))
+        return max_norm(self._u)
 
     def _residual(self) -> float:
         m0, t, dt = self._step
         equation = self.equation
         _advance(m0, self.theta, self.xi, self.rational, self.m1, self._mid)
-        if equation.far_is_exact and not longest(self.m1) < 1e3:
+        if equation.stray_is_exact and not max_norm(self.m1) < 1e3:
             return math.inf  # the non-local term builds on its last field, which must stay finite
         equation.evaluate(self._mid, t, self._H)
         _residuals(self.theta, self._mid, self._H, equation.alpha, equation.beta, dt, self._F)
-        return longest(self._F)
+        return max_norm(self._F)
 
-    def _linearise(self, far: bool) -> None:
+    def _linearise(self, stray: bool) -> None:
         _, t, dt = self._step
-        self._derivative = self.equation.field.linearise(self._mid, t, self._blocks, far)
+        self._derivative = self.equation.field.linearise(self._mid, t, self._blocks, stray)
         self._state = (
             *(self.theta, self.m1, self._mid, self._H, self._F, self._blocks),
             *(self.equation.alpha, self.equation.beta, dt, self.xi, self.rational),

@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.compiled import block_count, block_of, inlined, prange, threaded
 from femllg.dynamics.equation import Equation, angular_velocity
 from femllg.dynamics.scheme import Scheme
-from femllg.linalg.arrays import combine, longest, weigh
-from femllg.linalg.small import load, store
-from femllg.rotation import dexp_inverse, rotate_all
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import block_count, block_of, inlined, prange, threaded
+from femllg.numerics.linalg.arrays import combine, max_norm, weigh
+from femllg.numerics.linalg.small import load, store
+from femllg.numerics.rotation import dexp_inverse, rotate_all
 
 _TIMES = (0, 1 / 3, 1 / 3, 1 / 2, 1)
 # Row s leads from the rates up to stage s to the next stage; the last row ends the step.
@@ -57,9 +57,9 @@ class Rkmk(Scheme):
             constants = equation.alpha, equation.beta
             _stage(stage, weights[stage], m0, m, self._H, *constants, self._rates, self._theta, self.m1)
         self.work += len(_TIMES)
-        self.turn = longest(self._theta)
+        self.turn = max_norm(self._theta)
         combine(dt * _ERROR, self._rates, self._H)
-        return longest(self._H, across=self.m1)
+        return max_norm(self._H, across=self.m1)
 
     def failure(self) -> str:
         if self._unstable:

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from femllg.arrays import Floats
-from femllg.saving import Saved
+from femllg.numerics.arrays import Floats
+from femllg.numerics.saving import Saved
 
 LARGEST_TURN = 2.0  # rad in an adaptive step; the update's damping changes sign at π
 

@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
-from femllg.arrays import Floats
 from femllg.dynamics.choice import Choice
 from femllg.dynamics.equation import Equation
 from femllg.dynamics.scheme import LARGEST_TURN, Scheme
 from femllg.errors import SolverError
-from femllg.saving import Saved
+from femllg.numerics.arrays import Floats
+from femllg.numerics.saving import Entries, Nodal, Saved
 
 _HALVINGS = 10
 _FIRST_STEP = 1e-14  # s
@@ -18,7 +19,13 @@ _SHORTEST_STEP = 1e-24  # s
 class Tally(Saved):
     """The work of a stage, that of steps taken back included."""
 
-    saved = ("steps", "times", "rejected", "newton", "linear")
+    saved: ClassVar[Entries] = {
+        "steps": "steps",
+        "times": "times",
+        "rejected": "rejected",
+        "newton": "newton",
+        "linear": "linear",
+    }
 
     def __init__(self) -> None:
         self.steps: dict[str, int] = {}
@@ -51,7 +58,16 @@ class Stepper(Saved, ABC):
 class FixedStep(Stepper):
     """Steps of one length, and a shorter one where an output time needs it. A step that fails is taken in halves."""
 
-    saved = ("m", "t", "step", "scheme", "worst_error", "_origin", "_since", "_index")
+    saved: ClassVar[Entries] = {
+        "m": Nodal("m"),
+        "t": "t",
+        "step": "step",
+        "scheme": "scheme",
+        "worst_error": "worst_error",
+        "origin": "_origin",
+        "since": "_since",
+        "index": "_index",
+    }
 
     def __init__(self, equation: Equation, scheme: Scheme, tally: Tally, m: Floats, t: float, step: float) -> None:
         self.equation, self.scheme, self.tally, self.step = equation, scheme, tally, step
@@ -96,7 +112,7 @@ class FixedStep(Stepper):
 class AdaptiveStep(Stepper):
     """Keeps the estimated error of each step, at every node, under `tolerance` radians."""
 
-    saved = ("m", "t", "choice", "_proposal")
+    saved: ClassVar[Entries] = {"m": Nodal("m"), "t": "t", "choice": "choice", "proposal": "_proposal"}
 
     def __init__(
         self, equation: Equation, choice: Choice, tally: Tally, m: Floats, t: float, tolerance: float, longest: float

@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
 from femllg.mesh import topology
 from femllg.mesh.groups import regions_of_groups
@@ -16,6 +15,7 @@ from femllg.mesh.raw import CORNERS, SOLIDS, Block, Index, Raw
 from femllg.mesh.repair import COINCIDENT, check_nodes, coincident_pairs, count
 from femllg.mesh.scale import size_warnings
 from femllg.mesh.split import Splitter
+from femllg.numerics.arrays import Floats, Ints
 
 Surface = tuple[int | None, str | None, Ints]  # tag, name, and triangles (k, 3) or quadrilaterals (k, 4)
 _PIECES = {"tetra": 1, "pyramid": 2, "wedge": 3, "hexahedron": 6}

@@ -7,17 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
+from femllg.inputs.units import quantity
 from femllg.mesh import geometry, topology
 from femllg.mesh.limits import require_room
 from femllg.mesh.mesh import Mesh, metres_per
 from femllg.mesh.scale import length, size_warnings
-from femllg.units import quantity
+from femllg.numerics.arrays import Floats, Ints
 
 
 def point(volume: float | str = 1.0) -> Mesh:
-    """One node that stands for a uniformly magnetised body of `volume` (m³). Its one cell is [0, 0, 0, 0]."""
+    """The point element: one node that stands for a uniformly magnetised body.
+
+    Args:
+        volume: In m³, or text with a unit. It scales the energies and the thermal noise.
+
+    Example:
+        particle = femllg.point("1000 nm^3")
+    """
     size = quantity(volume, "m^3", "volume")
     if size <= 0:
         raise InputError(f"volume: must be positive, not {volume!r}")
@@ -34,11 +41,20 @@ def point(volume: float | str = 1.0) -> Mesh:
 
 
 def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = None) -> Mesh:
-    """A box of `size` = (lx, ly, lz) in `unit` with a corner at the origin, of `cells` = (nx, ny, nz) bricks.
+    """A box of bricks with a corner at the origin. Its sides are the surfaces xmin, xmax, ymin, ymax, zmin and zmax.
 
-    Each brick is cut into six tetrahedra about the same main diagonal. The sides are the surfaces xmin ... zmax.
-    `regions` maps a name to a formula or a function of x, y, z (metres) that is true at the centres of its cells.
-    They are tagged from 1 in order, later ones win, and cells that match none form the region "rest" with tag 0.
+    Each brick is cut into six tetrahedra about the same main diagonal.
+
+    Args:
+        size: The edges (lx, ly, lz), in `unit`.
+        cells: The number of bricks along each edge, (nx, ny, nz).
+        unit: The unit of length, such as "nm".
+        regions: For each name, a formula or a function of x, y and z (in metres) that is true at the centres of its
+            cells. The regions are tagged from 1 in order. Where two overlap, the later one has the cells. Cells that
+            match none form the region "rest", with the tag 0.
+
+    Example:
+        bar = femllg.box((100, 40, 3), (20, 8, 1), unit="nm", regions={"hard": "x < 20*nm"})
     """
     scale = metres_per(unit)
     lengths = [length(value, scale, "box") for value in _three(size, "box", "lengths")]
@@ -96,7 +112,7 @@ def _kuhn(strides: tuple[int, int, int]) -> Ints:
 
 
 def _mark(regions: Mapping[str, Any], centroids: Floats) -> tuple[Ints, dict[int, str]]:
-    from femllg.formula import Formula
+    from femllg.inputs.formula import Formula
 
     if not isinstance(regions, Mapping):
         raise InputError('regions: expected names with a formula each, such as {"hard": "x < 20*nm"}')

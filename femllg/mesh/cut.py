@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femllg.arrays import Bools, Ints
 from femllg.mesh import topology
 from femllg.mesh.mesh import Mesh
+from femllg.numerics.arrays import Bools, Ints
 
 
 def cut(mesh: Mesh, parted: Callable[[Ints, Ints], Bools]) -> tuple[Mesh, Ints]:

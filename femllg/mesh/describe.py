@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from femllg.mesh import geometry, topology
-from femllg.mesh.mesh import Mesh
 
 
-def describe(mesh: Mesh) -> dict[str, Any]:
+def describe(mesh: Any) -> dict[str, Any]:
     """Lengths and volumes are in the mesh's own unit. A region that has no name of its own has the name None."""
     volumes = mesh.volumes / mesh.scale**3
     tags, region = np.unique(mesh.tags, return_inverse=True)
@@ -43,7 +42,7 @@ def _own(name: str, tag: int | None) -> str | None:
     return None if name == str(tag) else name
 
 
-def _surfaces(mesh: Mesh) -> list[dict[str, Any]]:
+def _surfaces(mesh: Any) -> list[dict[str, Any]]:
     tags = {name: tag for tag, name in mesh.surface_tags.items()}
     return [
         {"tag": tags.get(name), "name": _own(name, tags.get(name)), "faces": len(faces)}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
+from femllg.numerics.arrays import Floats, Ints
 
 _OPPOSED = -0.5  # the cosine between the normals of faces that face each other is less than this
 _SLIVER = 1e-9  # of a face's area

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
+from femllg.numerics.arrays import Floats, Ints
 
 _BLOCK = 16384  # cells at a time, so that the temporaries stay in cache
 

@@ -4,9 +4,9 @@ from itertools import count
 
 import numpy as np
 
-from femllg.arrays import Ints
 from femllg.mesh.raw import Index, Raw
 from femllg.mesh.repair import listed
+from femllg.numerics.arrays import Ints
 
 
 def regions_of_groups(raw: Raw, ids: Ints) -> tuple[Ints, dict[int, str]] | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from femllg.errors import InputError
-from femllg.keys import choice
+from femllg.inputs.keys import choice
 
 
 def whole_number(given: Any, name: str, least: int = 0) -> int:

@@ -8,19 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Bools, Floats, Ints
 from femllg.errors import InputError
+from femllg.inputs.units import length_unit
 from femllg.mesh import geometry, topology
+from femllg.mesh.describe import describe
 from femllg.mesh.repair import check_nodes, count, listed, repair, table
-from femllg.units import length_unit
+from femllg.numerics.arrays import Bools, Floats, Ints
 
 
 class Mesh:
     """Tetrahedra, checked and repaired. A mesh does not change once it is made.
 
-    `points` (nodes, 3) are in `unit`, and `cells` (cells, 4) index them from 0. `tags` (cells,) gives the region of
-    each cell, `regions` the name of a tag, and `surfaces` the triangles (faces, 3) of a name. Unused nodes are
-    dropped and inverted cells reoriented; `repairs` and `warnings` say what was found.
+    Unused nodes are dropped and inverted cells reoriented; `repairs` and `warnings` say what was found.
+
+    Args:
+        points: The nodes (nodes, 3), in `unit`.
+        cells: The four nodes of each cell (cells, 4), counted from 0.
+        unit: The unit of length, such as "nm".
+        tags: The region of each cell (cells,), as a whole number.
+        regions: The name of each tag.
+        surfaces: The triangles (faces, 3) of each named surface.
+
+    Example:
+        corner = femllg.Mesh([[0, 0, 0], [5, 0, 0], [0, 5, 0], [0, 0, 5]], [[0, 1, 2, 3]], unit="nm")
     """
 
     points: Floats
@@ -147,8 +157,6 @@ class Mesh:
 
     def describe(self) -> dict[str, Any]:
         """Counts, sizes in the mesh's own unit, regions, quality and findings, ready for JSON."""
-        from femllg.mesh.describe import describe
-
         return describe(self)
 
     def plot(self, file: Any = None, **options: Any) -> Any:

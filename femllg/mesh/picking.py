@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Bools, Floats
 from femllg.errors import InputError
-from femllg.values import Value
+from femllg.inputs.values import Value
+from femllg.numerics.arrays import Bools, Floats
 
 
 def faces_where(corners: Floats, condition: Any, name: str) -> Bools:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
+from femllg.numerics.arrays import Floats, Ints
 
 # The corners of a base run round it, and those above follow in the same order. Either handedness will do.
 SOLIDS = {"tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}

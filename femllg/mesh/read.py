@@ -4,14 +4,20 @@ import os
 from pathlib import Path
 
 from femllg.errors import InputError
-from femllg.keys import flag
+from femllg.inputs.keys import flag
 from femllg.mesh.mesh import Mesh, metres_per
 
 
 def read_mesh(path: str | os.PathLike[str], unit: str, merge: bool = False) -> Mesh:
-    """The mesh in a file whose coordinates are in `unit`, such as "nm". The format is told from the content.
+    """Read a mesh file. Its format is told from its content, and `repairs` and `warnings` say what was found.
 
-    With `merge`, coincident nodes are welded. `Mesh.repairs` and `Mesh.warnings` say what was found.
+    Args:
+        path: A file of Gmsh, Netgen, Nmag, Abaqus, COMSOL, Salome or another format that docs/formats.md lists.
+        unit: The unit of the file's coordinates, such as "nm".
+        merge: Whether to weld nodes that lie in one place.
+
+    Example:
+        mesh = femllg.read_mesh("meshes/sphere.msh", unit="nm")
     """
     return _read(path, unit, metres_per(unit), merge)
 

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
 from femllg.mesh import geometry, topology
+from femllg.numerics.arrays import Floats, Ints
 
 FLAT = 1e-10  # a cell is flat when 6·volume is below this times its longest edge cubed
 SLIVER = 1e-3  # quality below which a cell earns a warning

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.units import quantity
+from femllg.inputs.units import quantity
+from femllg.numerics.arrays import Floats
 
 SMALLEST, LARGEST = 5e-10, 1e-3  # metres: about two atoms, and far beyond what cells of a few nm can fill
 

@@ -8,10 +8,10 @@ convex, is the cone from its centre.
 
 import numpy as np
 
-from femllg.arrays import Bools, Floats, Ints
 from femllg.mesh.geometry import signed_volumes
 from femllg.mesh.raw import Block, Index
 from femllg.mesh.topology import row_keys
+from femllg.numerics.arrays import Bools, Floats, Ints
 
 _TRIANGLES = {
     "pyramid": [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Bools, Ints
+from femllg.numerics.arrays import Bools, Ints
 
 # The face opposite each corner, with its normal pointing out of a positively oriented cell.
 FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])

@@ -11,8 +11,9 @@ import numpy as np
 from femllg import __version__
 from femllg.errors import InputError
 from femllg.output.files import replacing, require_format
+from femllg.output.migrations import migrated
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Checkpoint(NamedTuple):
@@ -48,7 +49,8 @@ def load(path: str | Path) -> Checkpoint:
             header = json.loads(archive["header"].tobytes())
             require_format(header["format"], FORMAT, str(path))
             arrays = {name.removeprefix("state."): archive[name] for name in archive.files if name != "header"}
-            return Checkpoint(header["state"] | arrays, dict(header["fingerprint"]), dict(header["notes"]))
+            state = migrated(header["state"] | arrays, header["format"])
+            return Checkpoint(state, dict(header["fingerprint"]), dict(header["notes"]))
     except InputError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:

@@ -6,21 +6,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from femllg.arrays import Floats
 from femllg.errors import InputError, SolverError
+from femllg.numerics.arrays import Floats
 from femllg.output import checkpoint, ownership, summary
 from femllg.output.files import OutputError, replacing, writing
-from femllg.output.observer import Observer
+from femllg.output.observer import Observer, Watched
 from femllg.output.ownership import CHECKPOINT, FINAL, SUMMARY, TABLE
 from femllg.output.rows import RowFile
 from femllg.output.series import Entry, Series, file_name
 from femllg.output.signals import Interrupted, Signals
 from femllg.output.vtu import VtuWriter
-
-if TYPE_CHECKING:
-    from femllg.simulation import Simulation
 
 CHECKPOINT_SECONDS = 60.0
 
@@ -56,7 +53,7 @@ class RunFolder(Observer):
                 "(--force, or force=True), or choose another folder."
             )
 
-    def start(self, sim: Simulation) -> None:
+    def start(self, sim: Watched) -> None:
         """Begin a new run. Its first file is a checkpoint, so that it can be resumed from then on."""
         with self._locked():
             self.require_free()
@@ -67,7 +64,7 @@ class RunFolder(Observer):
                 self._write_checkpoint(sim, [])
             self._series, self._open = Series(self._absolute, VtuWriter(sim.mesh)), True
 
-    def resume(self, sim: Simulation, check: Callable[[checkpoint.Checkpoint], None] | None = None) -> bool:
+    def resume(self, sim: Watched, check: Callable[[checkpoint.Checkpoint], None] | None = None) -> bool:
         """Restore `sim` from the checkpoint and drop what was written after it; false if no run is here yet.
 
         `check` may refuse the checkpoint too. A refusal leaves the folder as it was.
@@ -97,7 +94,7 @@ class RunFolder(Observer):
         return True
 
     @contextmanager
-    def held(self, sim: Simulation) -> Iterator[None]:
+    def held(self, sim: Watched) -> Iterator[None]:
         """Keep the lock, and the status "running", from the first stage to the last. Start or resume inside."""
         self._held = True
         self._signals.install()
@@ -116,7 +113,7 @@ class RunFolder(Observer):
             self._held = False
             self._let_go()
 
-    def stage_started(self, sim: Simulation, kind: str, resumed: bool) -> None:
+    def stage_started(self, sim: Watched, kind: str, resumed: bool) -> None:
         if not self._open:
             self.start(sim)
         try:
@@ -136,55 +133,55 @@ class RunFolder(Observer):
         if not self._signals.patient:
             self._signals.check()
 
-    def row(self, sim: Simulation, values: dict[str, float]) -> None:
+    def row(self, sim: Watched, values: dict[str, float]) -> None:
         with self._signals.deferred():
             self._rows.append(values)
 
-    def snapshot(self, sim: Simulation, fields: dict[str, Floats]) -> None:
+    def snapshot(self, sim: Watched, fields: dict[str, Floats]) -> None:
         with self._signals.deferred():
             self._series.add(Entry(int(sim.stage), float(sim.t), max(self._rows.count - 1, 0)), fields)
 
-    def progress(self, sim: Simulation, fraction: float | None, dt: float | None) -> None:
+    def progress(self, sim: Watched, fraction: float | None, dt: float | None) -> None:
         self._signals.patient = True
         self._series.check()
         if self._signals.pending is not None or time.monotonic() >= self._saved_at + self.checkpoint_seconds:
             self._save(sim, "running")
 
-    def stage_ended(self, sim: Simulation) -> None:
+    def stage_ended(self, sim: Watched) -> None:
         self._signals.patient = True
         self._write_final(sim, ["m", "H_eff"])
         self._save(sim, "running" if self._held else "finished")
         if not self._held:
             self._let_go()
 
-    def failed(self, sim: Simulation, error: BaseException) -> None:
+    def failed(self, sim: Watched, error: BaseException) -> None:
         if not self._held:
             try:
                 self._record(sim, error)
             finally:
                 self._let_go()
 
-    def _save(self, sim: Simulation, status: str) -> None:
+    def _save(self, sim: Watched, status: str) -> None:
         self._series.flush()
         self._rows.sync()
         self._write_checkpoint(sim, self._series.entries)
         self._summarise(sim, status)
         self._signals.check()
 
-    def _write_checkpoint(self, sim: Simulation, entries: list[Entry]) -> None:
+    def _write_checkpoint(self, sim: Watched, entries: list[Entry]) -> None:
         rows = self._rows
         notes = self.notes | {"rows": [rows.count, rows.size, rows.checksum], "snapshots": entries}
         checkpoint.write(self._absolute / CHECKPOINT, sim.get_state(), sim.fingerprint(), notes)
         self._saved_at = time.monotonic()
 
-    def _write_final(self, sim: Simulation, names: list[str]) -> None:
+    def _write_final(self, sim: Watched, names: list[str]) -> None:
         self._series.flush()
         self._series.writer.write(self._absolute / FINAL, sim.fields(names), sim.t)
 
-    def _summarise(self, sim: Simulation, status: str, error: str | None = None) -> None:
+    def _summarise(self, sim: Watched, status: str, error: str | None = None) -> None:
         summary.write(self._absolute / SUMMARY, sim, status, error)
 
-    def _record(self, sim: Simulation, error: BaseException) -> None:
+    def _record(self, sim: Watched, error: BaseException) -> None:
         """Leave the last good state and the cause, as far as the disk allows. The checkpoint stays as it is."""
         if not self._open or not (self._active or self._held):
             return

@@ -1,13 +1,35 @@
-"""The contract between a simulation and whatever watches it."""
+"""The contract between a running job and whatever watches it."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Protocol
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 
 if TYPE_CHECKING:
-    from femllg.simulation import Simulation
+    from femllg.mesh import Mesh
+
+
+class Watched(Protocol):
+    """All that an observer may ask of the job that it watches."""
+
+    mesh: Mesh
+    t: float
+    stage: int
+    threads: int
+    setup_seconds: float
+    reports: list[dict[str, Any]]
+    warnings: list[str]
+    observers: list[Observer]
+
+    def fields(self, names: Sequence[str] = ...) -> dict[str, Floats]: ...
+
+    def fingerprint(self) -> dict[str, str]: ...
+
+    def get_state(self) -> dict[str, Any]: ...
+
+    def set_state(self, state: dict[str, Any]) -> None: ...
 
 
 class Observer:
@@ -19,20 +41,26 @@ class Observer:
     def setup_progress(self, label: str, fraction: float) -> None:
         """A long set-up has got this far."""
 
-    def stage_started(self, sim: Simulation, kind: str, resumed: bool) -> None:
+    def stage_started(self, sim: Watched, kind: str, resumed: bool) -> None:
         """A stage begins, or goes on from a checkpoint."""
 
-    def row(self, sim: Simulation, values: dict[str, float]) -> None:
+    def row(self, sim: Watched, values: dict[str, float]) -> None:
         """A row of the table is due."""
 
-    def snapshot(self, sim: Simulation, fields: dict[str, Floats]) -> None:
+    def snapshot(self, sim: Watched, fields: dict[str, Floats]) -> None:
         """A snapshot of these nodal fields is due."""
 
-    def progress(self, sim: Simulation, fraction: float | None, dt: float | None) -> None:
+    def stage_row(self, sim: Watched, table: str, values: dict[str, float]) -> None:
+        """A row is due in one of the stage's own tables."""
+
+    def stage_fields(self, sim: Watched, name: str, fields: dict[str, Floats]) -> None:
+        """The stage has found nodal fields of its own, which are no snapshot of the state."""
+
+    def progress(self, sim: Watched, fraction: float | None, dt: float | None) -> None:
         """A step or iteration is done, with the share of the stage and the step in seconds where they are known."""
 
-    def stage_ended(self, sim: Simulation) -> None:
+    def stage_ended(self, sim: Watched) -> None:
         """A stage is complete, and `sim.stage` has moved on."""
 
-    def failed(self, sim: Simulation, error: BaseException) -> None:
+    def failed(self, sim: Watched, error: BaseException) -> None:
         """A stage stops with this error; the simulation holds the last good state."""

@@ -6,13 +6,10 @@ import html
 import sys
 import time
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from femllg.output.observer import Observer
-from femllg.units import pretty
-
-if TYPE_CHECKING:
-    from femllg.simulation import Simulation
+from femllg.inputs.units import pretty
+from femllg.output.observer import Observer, Watched
 
 
 def in_notebook() -> bool:
@@ -20,7 +17,7 @@ def in_notebook() -> bool:
     return hasattr(ipython and ipython.get_ipython(), "kernel")
 
 
-class Progress(Observer):
+class ProgressDisplay(Observer):
     """Shows the stage, the simulated time, the step and the time left, on standard error or in the notebook."""
 
     def __init__(self) -> None:
@@ -33,12 +30,12 @@ class Progress(Observer):
         if self._due():
             self._view.show(self._title or "set-up", fraction, label)
 
-    def stage_started(self, sim: Simulation, kind: str, resumed: bool) -> None:
+    def stage_started(self, sim: Watched, kind: str, resumed: bool) -> None:
         self._title = f"stage {sim.stage}: {kind}" + (" (resumed)" if resumed else "")
         self._began, self._first = time.monotonic(), None
         self._view.begin(self._title)
 
-    def progress(self, sim: Simulation, fraction: float | None, dt: float | None) -> None:
+    def progress(self, sim: Watched, fraction: float | None, dt: float | None) -> None:
         if self._first is None and fraction is not None:
             self._first = time.monotonic(), fraction
         if not self._due():
@@ -50,11 +47,11 @@ class Progress(Observer):
             facts.append(f"{_clock(left)} left")
         self._view.show(self._title, fraction, ", ".join(facts))
 
-    def stage_ended(self, sim: Simulation) -> None:
+    def stage_ended(self, sim: Watched) -> None:
         steps = f"{sim.reports[-1].get('steps', 0)} steps"
         self._view.end(f"{self._title} done: t = {pretty(sim.t, 's')}, {steps}, {self._elapsed()}")
 
-    def failed(self, sim: Simulation, error: BaseException) -> None:
+    def failed(self, sim: Watched, error: BaseException) -> None:
         self._view.end(f"{self._title} stopped at t = {pretty(sim.t, 's')} after {self._elapsed()}")
 
     def close(self) -> None:

@@ -10,22 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
+from femllg.inputs.units import pretty
+from femllg.numerics.arrays import Floats, Ints
 from femllg.output import series, summary
-from femllg.output.ownership import FINAL, SUMMARY, SWEEP, TABLE
+from femllg.output.ownership import FINAL, SUMMARY, TABLE
 from femllg.output.table import Table
 from femllg.output.vtu import Stored
-from femllg.units import pretty
 
 if TYPE_CHECKING:
     from femllg.mesh import Mesh
-
-
-def load(folder: str | Path) -> Any:
-    """The Run or the Sweep in `folder`, as it stands now. Load it again to see what a running job has added."""
-    folder = Path(folder).expanduser()
-    return import_module("femllg.case.sweep").Sweep(folder) if (folder / SWEEP).exists() else Run(folder)
 
 
 class Run:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 from femllg.output.files import write_text, writing
 from femllg.output.vtu import VtuWriter
 

@@ -6,19 +6,17 @@ import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from femllg import __version__
 from femllg.errors import InputError
 from femllg.output.files import require_format, write_text
-
-if TYPE_CHECKING:
-    from femllg.simulation import Simulation
+from femllg.output.observer import Watched
 
 FORMAT = 1
 
 
-def write(path: Path, sim: Simulation, status: str, error: str | None = None) -> None:
+def write(path: Path, sim: Watched, status: str, error: str | None = None) -> None:
     summary = {
         "format": FORMAT,
         "version": __version__,

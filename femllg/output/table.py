@@ -11,15 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.keys import suggestion
+from femllg.inputs.keys import suggestion
+from femllg.numerics.arrays import Floats
 
 MAX_ROWS = 10_000_000  # a stage
 
 
 class Table:
-    """Named columns of SI numbers: `table["mx"]` is a NumPy array, and `table[-1]` the last row as a dict."""
+    """Named columns of SI numbers, as a stage returns them. docs/output.md lists the columns.
+
+    Args:
+        columns: The names of the columns. A new table has no rows.
+
+    Example:
+        table = sim.evolve("5 ps", table_every="1 ps")
+        mx = table["mx"]  # a NumPy array
+        last_row = table[-1]  # a dict
+    """
 
     def __init__(self, columns: Sequence[str]) -> None:
         self.columns = list(columns)
@@ -52,6 +61,7 @@ class Table:
         return np.array(self._numbers).reshape(len(self), len(self.columns))
 
     def to_pandas(self) -> Any:
+        """The table as a pandas DataFrame."""
         try:
             import pandas
         except ImportError:

@@ -16,8 +16,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
+from femllg.numerics.arrays import Floats
 from femllg.output.files import replacing, require_format
 from femllg.output.table import printable
 

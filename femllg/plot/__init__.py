@@ -1,21 +1,26 @@
 """Pictures of meshes, states, runs and sweeps. None needs a display, a graphics card or an OpenGL library."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-# They load on first use, so that `femllg.plot.spectrum` can be had without Matplotlib.
-_PUBLIC = {"plot_mesh": "regions", "plot_state": "state", "plot_run": "run", "plot_sweep": "sweep"}
+__all__ = ["plot_mesh", "plot_run", "plot_state", "plot_sweep"]
 
-__all__ = sorted(_PUBLIC)
+if TYPE_CHECKING:
+    from femllg.plot import spectrum as spectrum
+    from femllg.plot.regions import plot_mesh
+    from femllg.plot.run import plot_run
+    from femllg.plot.state import plot_state
+    from femllg.plot.sweep import plot_sweep
+else:
+    # They load on first use, so that `femllg.plot.spectrum` can be had without Matplotlib.
+    _MODULES = {"plot_mesh": "regions", "plot_state": "state", "plot_run": "run", "plot_sweep": "sweep"}
 
+    def __getattr__(name: str) -> object:
+        if name == "spectrum":
+            return import_module("femllg.plot.spectrum")
+        if name not in _MODULES:
+            raise AttributeError(f"module 'femllg.plot' has no attribute {name!r}")
+        return getattr(import_module(f"femllg.plot.{_MODULES[name]}"), name)
 
-def __getattr__(name: str) -> Any:
-    if name == "spectrum":
-        return import_module("femllg.plot.spectrum")
-    if name not in _PUBLIC:
-        raise AttributeError(f"module 'femllg.plot' has no attribute {name!r}")
-    return getattr(import_module(f"femllg.plot.{_PUBLIC[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "spectrum"]
+    def __dir__() -> list[str]:
+        return [*__all__, "spectrum"]

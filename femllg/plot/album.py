@@ -3,7 +3,7 @@
 import base64
 from pathlib import Path
 
-from femllg.keys import choice
+from femllg.inputs.keys import choice
 from femllg.output.files import writing
 from femllg.plot.canvas import FORMATS, File, Picture
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 
 COLORINGS = ("direction", "mx", "my", "mz")
 _DIVERGING = "RdBu_r"

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from femllg.arrays import Bools, Floats
 from femllg.constants import MU0
+from femllg.numerics.arrays import Bools, Floats
 from femllg.output.table import Table
 from femllg.plot.canvas import COLORS, Picture, Style, graphs, legend, literal, picture, scale_of, styled
 from femllg.plot.spectrum import Spectrum

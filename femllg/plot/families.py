@@ -12,12 +12,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from femllg.arrays import Floats
-from femllg.case.sweep import Sweep
-from femllg.case.sweep.plan import as_text
 from femllg.errors import InputError
+from femllg.inputs.units import quantity
+from femllg.numerics.arrays import Floats
 from femllg.plot.canvas import COLORS, Picture, Style, literal, scale_of
-from femllg.units import quantity
+from femllg.sweeps.plan import as_text
+from femllg.sweeps.result import Sweep
 
 _MOST_NAMED = 12
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d][\w/^ ]*|°|)")

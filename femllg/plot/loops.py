@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from femllg.arrays import Floats
 from femllg.constants import MU0
+from femllg.inputs.units import pretty
+from femllg.numerics.arrays import Floats
 from femllg.output.table import Table
 from femllg.plot.canvas import COLORS, Picture, graphs, legend, scale_of
 from femllg.plot.curves import mean_label, vectors
-from femllg.units import pretty
 
 _MOST_MARKED = 250
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
+from femllg.numerics.arrays import Floats, Ints
 
 _BATCH = 2_000_000  # pixels at once
 _SLACK = 1e-6  # of a pixel, so that none falls between two triangles

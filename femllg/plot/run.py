@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Ints
 from femllg.constants import MU0
 from femllg.errors import InputError
-from femllg.keys import choice
-from femllg.output.run import Run, load
+from femllg.inputs.keys import choice
+from femllg.inputs.units import pretty
+from femllg.numerics.arrays import Ints
+from femllg.output.run import Run
 from femllg.plot import curves
 from femllg.plot.album import Album, made
 from femllg.plot.canvas import FORMATS, File, Picture, literal, scale_of
@@ -24,7 +25,7 @@ from femllg.plot.spectrum import ring_down
 from femllg.plot.sphere import Globe
 from femllg.plot.state import StateDrawing, plot_state, plot_states
 from femllg.plot.views import Views
-from femllg.units import pretty
+from femllg.sweeps.loading import load
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from femllg.arrays import Bools, Floats, Ints
 from femllg.mesh import Mesh
+from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.plot.raster import rasterise
 from femllg.plot.sections import triangles
 from femllg.plot.views import View

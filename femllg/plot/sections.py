@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.mesh import Mesh
+from femllg.numerics.arrays import Floats, Ints
 from femllg.plot.views import View
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 from femllg.plot.canvas import DPI, Style, picture, scale_of
 from femllg.plot.scene import Scene, Section
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.keys import choice
+from femllg.inputs.keys import choice
+from femllg.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from femllg.output.table import Table

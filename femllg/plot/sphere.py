@@ -5,7 +5,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 from femllg.plot.canvas import COLORS, Style, picture
 from femllg.plot.views import View
 

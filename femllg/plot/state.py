@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
-from femllg.keys import choice
+from femllg.inputs.keys import choice
 from femllg.mesh import Mesh
+from femllg.numerics.arrays import Floats, Ints
 from femllg.plot.canvas import DPI, File, Picture, Style
 from femllg.plot.colors import COLORINGS, colors_of, draw_key
 from femllg.plot.scene import Section

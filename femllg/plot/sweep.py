@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from femllg.arrays import Floats
-from femllg.case.sweep import Sweep
 from femllg.constants import MU0
 from femllg.errors import InputError
-from femllg.keys import choice
+from femllg.inputs.keys import choice
+from femllg.numerics.arrays import Floats
 from femllg.output.table import Table
 from femllg.plot.album import Album
 from femllg.plot.canvas import FORMATS, File, Picture, Style, graphs, literal, scale_of
@@ -23,6 +22,7 @@ from femllg.plot.curves import mean_label, vectors
 from femllg.plot.families import Families, abscissa, is_seed
 from femllg.plot.loops import field_axis, loop_labels
 from femllg.plot.spectrum import ring_down
+from femllg.sweeps.result import Sweep
 
 log = logging.getLogger(__name__)
 

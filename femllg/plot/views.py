@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
+from femllg.inputs.units import quantity
 from femllg.mesh import Mesh
-from femllg.units import quantity
+from femllg.numerics.arrays import Floats
 
 Views = str | Sequence[str]
 

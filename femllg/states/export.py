@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
 from femllg.mesh import Mesh
 from femllg.mesh.keys import whole_number
 from femllg.mesh.limits import require_room
+from femllg.numerics.arrays import Floats, Ints
 
 _MOST_DEFAULT_CELLS = 2**22
 

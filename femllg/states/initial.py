@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.keys import check_keys, choice
+from femllg.inputs.keys import check_keys, choice
+from femllg.inputs.values import Value
 from femllg.mesh import Mesh
 from femllg.mesh.repair import listed, place
+from femllg.numerics.arrays import Floats
 from femllg.states.named import STATES, named_state
 from femllg.states.stored import from_file, vector_field
-from femllg.values import Value
 
 log = logging.getLogger(__name__)
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.keys import check_keys, choice
+from femllg.inputs.keys import check_keys, choice
+from femllg.inputs.units import quantity
 from femllg.mesh import Mesh
 from femllg.mesh.keys import direction, whole_number
-from femllg.units import quantity
+from femllg.numerics.arrays import Floats
 
 
 class _Body:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
+from femllg.inputs.units import length_unit
 from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.formats.text import numbers, require_count
-from femllg.units import length_unit
+from femllg.numerics.arrays import Floats
 
 CHECK_VALUES = {4: 1234567.0, 8: 123456789012345.0}  # the first number of binary data, which shows the byte order
 _DATA = re.compile(rb"^#\s*begin\s*:\s*data\s+(?:text|csv|binary\s+([48]))[^\n]*\n", re.IGNORECASE | re.MULTILINE)

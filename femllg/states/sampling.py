@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Bools, Floats, Ints
 from femllg.errors import InputError
 from femllg.mesh import Mesh
+from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.states.ovf import Field
 
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.keys import choice, flag
+from femllg.inputs.keys import choice, flag
+from femllg.inputs.units import quantity
 from femllg.mesh import Mesh
 from femllg.mesh.formats.source import Source
 from femllg.mesh.repair import listed, place
+from femllg.numerics.arrays import Floats
 from femllg.states.sampling import Sample, same_nodes, sample_grid, sample_mesh
-from femllg.units import quantity
 
 _MAGNETISATION = re.compile(r"m|m[_ ].*|mag|magneti[sz]ation.*|spins?", re.IGNORECASE)
 

@@ -2,21 +2,18 @@
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.compiled import prange, threaded
-from femllg.linalg.arrays import weighted_sum
-from femllg.linalg.small import (
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import prange, threaded
+from femllg.numerics.linalg.arrays import weighted_sum
+from femllg.numerics.linalg.small import (
     ZERO,
-    add_scaled,
     add_scaled_matrix,
-    dot,
     load,
     outer,
     shifted_skew,
-    store,
     store_matrix,
 )
-from femllg.linalg.system import CoupledSystem
+from femllg.numerics.rotation import project
 from femllg.terms.field import EffectiveField
 
 _TORQUE = 1e-7  # of the weakest field that holds a node
@@ -31,19 +28,19 @@ class Landscape:
         space = field.space
         self._shares = space.moments / space.moments.sum()
         self.weights = np.repeat(self._shares[:, None], 3, axis=1)
-        self.system = CoupledSystem(field.operator)
+        self.system = field.coupled_system()
 
     def survey(self, m: Floats) -> None:
         """Take the size of the fields at m, for the preconditioner and the default torque limit."""
         field, space = self.field, self.field.space
-        Ms = space.moments / space.volumes if field.far else np.zeros(space.nodes)
+        Ms = space.moments / space.volumes if field.stray else np.zeros(space.nodes)
         # The exchange field of a twist across the whole body: all that holds a state if nothing else does.
-        extent = float(np.square(np.ptp(space.positions, axis=0)).sum())
-        twist = float(np.median(field.operator.row_size * space.volumes ** (2 / 3))) / extent if extent else 0.0
+        extent = float(np.square(np.ptp(space.mesh.positions, axis=0)).sum())
+        twist = float(np.median(field.coupling_size * space.volumes ** (2 / 3))) / extent if extent else 0.0
         strength = field.strength(m, self.t) + twist
         strength += 1e-6 * strength.max() or 1.0
         self.shift = strength + 0.1 * Ms
-        rounding = 1e-14 * float((field.operator.row_size + strength).max())
+        rounding = 1e-14 * float((field.coupling_size + strength).max())
         self.default_torque = max(_TORQUE * float((strength + Ms).min()), rounding)
 
     def inner(self, a: Floats, b: Floats) -> float:
@@ -61,21 +58,14 @@ class Landscape:
 
     def precondition(self, r: Floats, out: Floats) -> None:
         """Solve (shift − exchange) out = r, roughly, in the tangent planes of the m last factorised."""
-        operator = self.field.operator
+        field = self.field
         b = r / self.shift[:, None]
         project(self._m, b, b)
-        K = operator.apply_scalar if operator.coupled else None
+        K = field.exchange if field.coupled else None
         if not (self.system.solve(K, b, out, _PRECISION, limit=60) < 0.7 and self.inner(r, out) > 0):
             # Antiferromagnetic coupling, or very poor cells, can spoil the solve. The diagonal always leads downhill.
-            np.divide(r, (self.shift + operator.row_size)[:, None], out=out)
+            np.divide(r, (self.shift + field.coupling_size)[:, None], out=out)
         project(self._m, out, out)
-
-
-@threaded
-def project(m: Floats, v: Floats, out: Floats) -> None:
-    """out ← the part of v across m."""
-    for i in prange(len(m)):
-        store(out, i, add_scaled(load(v, i), -dot(load(m, i), load(v, i)), load(m, i)))
 
 
 @threaded

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.constants import MU0
+from femllg.numerics.arrays import Floats
 
 
 def loop_figures(H: Floats, M: Floats, H_demag: Floats, Ms: float) -> dict[str, float]:

@@ -1,14 +1,15 @@
 """Preconditioned L-BFGS on the spheres. It moves by the exponential map, so |m| = 1 throughout."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
 from femllg.errors import SolverError
-from femllg.linalg.arrays import add_multiple, inner, longest
-from femllg.rotation import move_along
-from femllg.saving import Saved
-from femllg.statics.landscape import Landscape, project
+from femllg.numerics.linalg.arrays import add_multiple, inner, max_norm
+from femllg.numerics.rotation import move_along, project
+from femllg.numerics.saving import Entries, Nodal, Saved
+from femllg.statics.landscape import Landscape
 from femllg.statics.saddle import softest_mode
 
 _MEMORY = 12
@@ -25,22 +26,25 @@ class Minimiser(Saved):
     before the torque is small.
     """
 
-    saved = (
-        *("m", "mode", "torque", "limit", "iterations", "rejected"),
-        *(
-            "_H",
-            "_descent",
-            "_steps",
-            "_changes",
-            "_pairs",
-            "_shift",
-            "_stretch",
-            "_best",
-            "_travel",
-            "_stalled",
-            "_own",
-        ),
-    )
+    saved: ClassVar[Entries] = {
+        "m": Nodal("m"),
+        "mode": Nodal("mode"),
+        "torque": "torque",
+        "limit": "limit",
+        "iterations": "iterations",
+        "rejected": "rejected",
+        "H": Nodal("_H"),
+        "descent": Nodal("_descent"),
+        "steps": Nodal("_steps"),
+        "changes": Nodal("_changes"),
+        "pairs": "_pairs",
+        "shift": Nodal("_shift", axis=-1),
+        "stretch": "_stretch",
+        "best": "_best",
+        "travel": "_travel",
+        "stalled": "_stalled",
+        "own": "_own",
+    }
 
     def __init__(self, landscape: Landscape, max_torque: float | None) -> None:
         self.landscape, self.max_torque = landscape, max_torque
@@ -59,7 +63,7 @@ class Minimiser(Saved):
         self._shift[:] = self.landscape.shift
         self.limit = self.max_torque or self.landscape.default_torque
         self.landscape.descent(self.m, self._H, self._descent)
-        self.torque = self._best = longest(self._descent)
+        self.torque = self._best = max_norm(self._descent)
         self._pairs, self._stretch, self._stalled, self._own, self._travel = [], 1.0, 0, 0, 0.0
 
     def iterate(self) -> bool:
@@ -108,7 +112,7 @@ class Minimiser(Saved):
         fall = self.landscape.inner(self._descent, self._direction)
         if not fall > 0:
             return False
-        length = min(1.0, _LARGEST_TURN / longest(self._direction))
+        length = min(1.0, _LARGEST_TURN / max_norm(self._direction))
         for _ in range(12):
             end_fall = self._try(length)
             if end_fall > -0.8 * fall:  # by the trapezoidal rule the energy has then fallen
@@ -140,11 +144,11 @@ class Minimiser(Saved):
             # Down a slope that steepens there is no curvature to learn, and only longer steps make headway.
             self._stretch = min(2 * self._stretch, 1e9)
         self.m[:], self._H[:], self._descent[:] = self._trial, self._trial_H, self._trial_descent
-        self.torque = longest(self._descent)
+        self.torque = max_norm(self._descent)
         self.iterations += 1
         self._own += 1
         self._stalled += 1
-        self._travel += longest(step)
+        self._travel += max_norm(step)
         if self.torque < 0.9 * self._best or self._travel > _LARGEST_TURN:
             self._best, self._stalled, self._travel = self.torque, 0, 0.0
 
@@ -155,7 +159,7 @@ class Minimiser(Saved):
         if softest_mode(self.landscape, self.m, self._H, self.mode, flat) >= -flat:
             return False
         sign = math.copysign(1.0, self.landscape.inner(self._descent, self.mode))
-        self._direction[:] = self.mode * (sign / longest(self.mode))
+        self._direction[:] = self.mode * (sign / max_norm(self.mode))
         for length in _NUDGES:
             if self._try(length) > 0:
                 self._pairs = []

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.linalg.arrays import combine, inners
-from femllg.statics.landscape import Landscape, project
+from femllg.numerics.arrays import Floats
+from femllg.numerics.linalg.arrays import combine, inners
+from femllg.numerics.rotation import project
+from femllg.statics.landscape import Landscape
+from femllg.terms.hessian import Hessian
 
 _FEWEST, _MOST = 8, 60  # iterations
 _SETTLED = 0.01  # the share of itself that the eigenvalue may still be expected to fall
@@ -17,12 +19,7 @@ def softest_mode(landscape: Landscape, m: Floats, H: Floats, mode: Floats, flat:
 
     `mode` holds a guess, or zeros, and receives the eigenvector. The search ends at once on a curvature below −`flat`.
     """
-    derivative = landscape.field.linearise(m, landscape.t, np.empty((len(m), 3, 3)), far=True)
-    along = np.einsum("ij,ij->i", m, H)[:, None]
-
-    def curvature(v: Floats, out: Floats) -> None:
-        derivative.couple(v, out)
-        project(m, along * v - out - np.einsum("ijk,ik->ij", derivative.blocks, v), out)
+    hessian = Hessian(landscape.field, m, landscape.t, H)
 
     def normalise(v: Floats) -> float:
         length = math.sqrt(landscape.inner(v, v))
@@ -39,7 +36,7 @@ def softest_mode(landscape: Landscape, m: Floats, H: Floats, mode: Floats, flat:
     normalise(x)
     project(m, mode + math.copysign(0.5, landscape.inner(mode, x)) * x, x)
     normalise(x)
-    curvature(x, images[0])
+    hessian.apply(x, images[0])
     value = landscape.inner(x, images[0])
     falls = [math.inf] * 3
     for iteration in range(_MOST):
@@ -51,7 +48,7 @@ def softest_mode(landscape: Landscape, m: Floats, H: Floats, mode: Floats, flat:
         landscape.precondition(residual, w)
         w -= landscape.inner(w, x) * x
         normalise(w)
-        curvature(w, images[1])
+        hessian.apply(w, images[1])
         lowest, weights = _best_combination(basis, images, landscape.weights)
         falls.append(value - lowest)
         value = lowest

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import prange, threaded
 from femllg.constants import MU0
-from femllg.linalg.small import (
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import prange, threaded
+from femllg.numerics.linalg.small import (
     add,
     add_scaled_matrix,
     apply,
@@ -17,7 +18,6 @@ from femllg.linalg.small import (
     store,
     store_matrix,
 )
-from femllg.space import Space
 from femllg.terms.term import Product, Term
 
 

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.linalg.operator import Couplings
-from femllg.space import Space
+from femllg.model.forms import dot, grad
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats
+from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm
 
 
 def advection(u: Any, v: Any, w: Any) -> Any:
-    return v * (w.a * u.grad).sum(axis=0)
+    return v * dot(w.a, grad(u))
 
 
 class Dmi(LinearTerm):

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.space import Space
-from femllg.values import Value
+from femllg.inputs.values import Value
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats, Ints
 
 RESOLUTION = 1e-14  # s: the spacing at which a step is searched for pulses
 _MOST_SAMPLES = 1 << 14  # of a formula in one step; a longer step is refused, so the spacing holds
@@ -31,7 +31,7 @@ class Drive:
 
     @classmethod
     def on_nodes(cls, value: Value, space: Space) -> "Drive":
-        return cls(value, space.mesh.positions, space.order)
+        return cls(value, space.mesh.positions, space.unknowns.order)
 
     @classmethod
     def constant(cls, values: Floats | float) -> "Drive":

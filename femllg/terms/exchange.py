@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from femllg.arrays import Floats
-from femllg.linalg.operator import Couplings
-from femllg.space import Space
+from femllg.model.forms import dot, grad
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats
+from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm
 
 
 def stiffness(u: Any, v: Any, w: Any) -> Any:
-    return w.A * (u.grad * v.grad).sum(axis=0)
+    return w.A * dot(grad(u), grad(v))
 
 
 class Exchange(LinearTerm):

@@ -5,36 +5,36 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.constants import MU0
 from femllg.errors import InputError
+from femllg.inputs.settings import DemagSettings
+from femllg.inputs.values import Value
 from femllg.mesh import Mesh
-from femllg.settings import DemagSettings
-from femllg.space import Space
+from femllg.model.interfaces import Links
+from femllg.model.space import Space
+from femllg.model.tables import tables
+from femllg.numerics.arrays import Floats
 from femllg.terms import slonczewski, spin_orbit, surface, zhang_li
-from femllg.terms.context import StageContext, tables
+from femllg.terms.context import StageContext
 from femllg.terms.cubic import Cubic
 from femllg.terms.dmi import Dmi
 from femllg.terms.drive import Drive
 from femllg.terms.exchange import Exchange
 from femllg.terms.isotropic import Isotropic
 from femllg.terms.magnetoelastic import SteadyStrain, magnetoelastic
-from femllg.terms.rkky import Bilinear, Biquadratic, Links
+from femllg.terms.rkky import Bilinear, Biquadratic
 from femllg.terms.stray import DemagFactors, Stray
 from femllg.terms.term import Term
 from femllg.terms.thermal import Thermal
 from femllg.terms.torque import Torque
 from femllg.terms.uniaxial import Uniaxial
 from femllg.terms.zeeman import Zeeman
-from femllg.values import Value
 
 _TORQUES = {
     "zhang_li": (zhang_li.ZhangLi, zhang_li.KEYS),
     "slonczewski": (slonczewski.Slonczewski, slonczewski.KEYS),
     "spin_orbit": (spin_orbit.SpinOrbit, spin_orbit.KEYS),
 }
-STATIC_KEYS = ("H", "B", "strain", "stress")  # the keys that bring terms into any stage
-DYNAMIC_KEYS = ("temperature", *_TORQUES)  # and those that only a stage which evolves takes
 
 
 def material_terms(space: Space, constants: Mapping[str, Floats], demag: DemagSettings) -> list[Term]:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import prange, threaded
 from femllg.constants import MU0
 from femllg.errors import InputError
-from femllg.linalg.operator import Couplings
-from femllg.linalg.small import add_scaled, apply, load, load_matrix, store
-from femllg.space import Space
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import prange, threaded
+from femllg.numerics.linalg.operator import Couplings
+from femllg.numerics.linalg.small import add_scaled, apply, load, load_matrix, store
 from femllg.terms.drive import Drive
 from femllg.terms.tensor import read_tensor
 from femllg.terms.term import LinearTerm, Product, Term, zeeman_energy

@@ -1,28 +1,14 @@
 """Coupling across an interface: E = ∫ J1 (1 − m_a·m_b) + J2 (1 − (m_a·m_b)²) dS, with m_a and m_b on its two sides."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
-from femllg.arrays import Floats
 from femllg.constants import MU0
-from femllg.linalg.operator import Couplings
-from femllg.space import Space
+from femllg.model.interfaces import Links
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats
+from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm, Product, Term
-
-
-class Links(NamedTuple):
-    """Quadrature points of the interfaces.
-
-    `a` and `b` (points, nodes) interpolate m on each side, from nodes in the mesh's order. J1 and J2 (points,) are the
-    couplings times the points' areas, in joules.
-    """
-
-    a: sparse.csr_array
-    b: sparse.csr_array
-    J1: Floats
-    J2: Floats
 
 
 class Bilinear(LinearTerm):
@@ -35,7 +21,7 @@ class Bilinear(LinearTerm):
     name = "interface"
 
     def __init__(self, space: Space, links: Links) -> None:
-        jump = (links.a - sparse.diags_array(np.sign(links.J1)) @ links.b)[:, space.order]
+        jump = (links.a - sparse.diags_array(np.sign(links.J1)) @ links.b) @ space.unknowns.to_nodes
         Q = (jump.T @ sparse.diags_array(np.abs(links.J1)) @ jump).tocsr()
         super().__init__(space, Couplings(scalar=Q), offset=2 * float(np.minimum(links.J1, 0).sum()))
 
@@ -46,7 +32,7 @@ class Biquadratic(Term):
     def __init__(self, space: Space, links: Links) -> None:
         used = links.J2 != 0
         self.space, self._J2 = space, links.J2[used, None]
-        self._a, self._b = (side[used][:, space.order] for side in (links.a, links.b))
+        self._a, self._b = (side[used] @ space.unknowns.to_nodes for side in (links.a, links.b))
         to_field = sparse.diags_array(2 / (MU0 * space.moments))
         self._from_a, self._from_b = ((to_field @ side.T).tocsr() for side in (self._a, self._b))
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.compiled import prange, threaded
 from femllg.constants import CHARGE, HBAR, MU0
 from femllg.errors import InputError
-from femllg.linalg.small import (
+from femllg.inputs.values import Value, unit_vectors
+from femllg.model.tables import Keys
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import prange, threaded
+from femllg.numerics.linalg.small import (
     add_scaled,
     add_scaled_matrix,
     cross,
@@ -18,11 +20,10 @@ from femllg.linalg.small import (
     store,
     store_matrix,
 )
-from femllg.terms.context import Keys, StageContext
+from femllg.terms.context import StageContext
 from femllg.terms.drive import Drive
 from femllg.terms.term import Product
 from femllg.terms.torque import Torque, node_means, solved_current
-from femllg.values import Value, unit_vectors
 
 KEYS = ("j", "p", "P", "Lambda", "epsilon_prime", "thickness", "normal", "region")
 

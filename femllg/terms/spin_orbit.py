@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from femllg.arrays import Bools, Floats, Ints
-from femllg.current import Conductor
 from femllg.errors import InputError
 from femllg.mesh import topology
 from femllg.mesh.facing import beneath
-from femllg.terms.context import Keys, StageContext
+from femllg.model.current import Conductor
+from femllg.model.tables import Keys
+from femllg.numerics.arrays import Bools, Floats, Ints
+from femllg.terms.context import StageContext
 from femllg.terms.drive import Drive
 from femllg.terms.slonczewski import Injection
 from femllg.terms.torque import solved_current

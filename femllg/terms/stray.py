@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.constants import MU0
-from femllg.linalg.operator import Couplings
-from femllg.space import Space
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats
+from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm, NonLocalTerm
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from femllg.arrays import Bools, Floats, Ints
 from femllg.errors import InputError, blamed
-from femllg.linalg.operator import Couplings
 from femllg.mesh import Mesh, topology
 from femllg.mesh.facing import area_vectors
 from femllg.mesh.picking import faces_where
-from femllg.space import Space
-from femllg.terms.context import Keys, listed
+from femllg.model.space import Space
+from femllg.model.tables import Keys, listed
+from femllg.numerics.arrays import Bools, Floats, Ints
+from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm
 
 KEYS = ("Ks", "axis", "surface", "where", "region")
@@ -29,7 +29,7 @@ class SurfaceAnisotropy(LinearTerm):
         keys.need("Ks", 'the anisotropy of the surface, such as Ks = "1 mJ/m^2"')
         sides, shares = _sides(magnet, given_mesh, keys)
         nodes = topology.side_nodes(space.cells, sides)
-        corners = space.positions[nodes]
+        corners = space.mesh.positions[topology.side_nodes(space.mesh.cells, sides)]
         centres, vectors = corners.mean(axis=1), area_vectors(corners)
         areas = np.linalg.norm(vectors, axis=1)
         a = keys.direction("axis", centres) if "axis" in keys else vectors / areas[:, None]

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.keys import choice, spelled, suggestion
+from femllg.inputs.keys import choice, spelled, suggestion
+from femllg.inputs.units import length_unit, pretty
+from femllg.inputs.values import Value
 from femllg.mesh import Mesh
-from femllg.space import Space
-from femllg.terms.context import Keys
+from femllg.model.space import Space
+from femllg.model.tables import Keys
+from femllg.numerics.arrays import Floats
 from femllg.terms.drive import Drive
-from femllg.units import length_unit, pretty
-from femllg.values import Value
 
 VOIGT = ("xx", "yy", "zz", "yz", "xz", "xy")
 FILE_KEYS = ("file", "field", "order", "shear", "unit", "factor")

@@ -3,16 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
-from femllg.arrays import Floats
 from femllg.constants import MU0
-from femllg.linalg.arrays import longest, weighted_sum
-from femllg.linalg.operator import Couplings, NodalOperator, Transport
 from femllg.mesh import Mesh
-from femllg.saving import Saved
-from femllg.space import Space
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats
+from femllg.numerics.linalg.arrays import max_norm, weighted_sum
+from femllg.numerics.linalg.operator import Couplings, NodalOperator
+from femllg.numerics.saving import Entries, Nodal, Saved
 
 Product = Callable[[Floats, Floats], None]  # (dm, dH): adds the change of the field to dH
 
@@ -22,6 +24,16 @@ class Term(ABC):
 
     For an energy E in joules the field is H_i = −(∂E/∂m_i)/(μ0 μ_i) in A/m, with μ_i the node's moment. The solvers
     also call it with m off the unit sphere, so a term must not normalise m.
+
+    To add a term of your own, derive from this class and pass an instance in `Simulation(terms=[...])`. It needs
+    `add_field`, and an energy also needs `name` and `energy`. Its arrays are in the order of `sim.mesh.points`.
+
+    Example:
+        class Bias(femllg.Term):
+            def add_field(self, m, t, H):
+                H[:, 1] += 5e4  # A/m along y
+
+        sim = femllg.Simulation(mesh, material, m=(1, 0, 0), terms=[Bias()])
     """
 
     name: str = ""  # the table shows its energy as E_<name>; a torque, which has none, leaves this empty
@@ -45,7 +57,7 @@ class Term(ABC):
         """
 
         def differences(dm: Floats, dH: Floats) -> None:
-            if size := longest(dm):
+            if size := max_norm(dm):
                 step = 1e-5 / size
                 ahead, behind = np.zeros((2, *m.shape))
                 self.add_field(m + step * dm, t, ahead)
@@ -90,43 +102,58 @@ class LinearTerm(Term):
 
 
 class TransportTerm(Term):
-    """A term whose field may have the form amplitude(t) × `transport`. It then rides in the one sparse product."""
+    """A term whose field may follow, node by node, from U m, with U the sparse matrix `transport`.
 
-    transport: Transport | None = None
-
-    @abstractmethod
-    def amplitude(self, t: float) -> float: ...
-
-
-class NonLocalTerm(Term, Saved):
-    """A linear field that ties every node to every other and is dear to evaluate.
-
-    The solvers keep it out of the preconditioner and count its evaluations. Its rounding errors may be large but must
-    be proportional to its input; so the field is kept for the last m, and only the change of m is evaluated.
+    U m is then taken in the same pass as the product of the linear terms.
     """
 
-    saved = ("m", "H", "evaluations")
+    transport: sparse.csr_array | None = None
+
+    @abstractmethod
+    def add_transported(self, m: Floats, t: float, transported: Floats, H: Floats) -> None:
+        """Add this term's field to H, given `transported` = U m."""
+
+
+class LastField(Saved):
+    """A state `m` and its non-local field `H`, from which the field of a nearby state is found."""
+
+    saved: ClassVar[Entries] = {"m": Nodal("m"), "H": Nodal("H")}
+
+    def __init__(self, nodes: int) -> None:
+        self.m, self.H = np.zeros((2, nodes, 3))
+
+    def forget(self) -> None:
+        """Evaluate the next field afresh."""
+        self.m[:] = 0
+        self.H[:] = 0
+
+
+class NonLocalTerm(Term):
+    """A linear field that ties every node to every other and is dear to evaluate.
+
+    The solvers keep it out of the preconditioner and count its `evaluations`. It remembers no state, so one such term
+    serves any number of states, each with its own `LastField`.
+    """
 
     def __init__(self, space: Space) -> None:
         self.space = space
         self.evaluations = 0
-        self.m, self.H = np.zeros((2, space.nodes, 3))
         self._move, self._change = np.empty((2, space.nodes, 3))
 
     @abstractmethod
     def apply(self, m: Floats, out: Floats) -> None:
         """out ← the field of m."""
 
-    def field(self, m: Floats) -> Floats:
-        """The field of m, in an array that the next call overwrites."""
-        if longest(np.subtract(m, self.m, out=self._move)):
-            self.add_product(self._move, self.H)
-            self.m[:] = m
-        return self.H
+    def field(self, m: Floats, last: LastField) -> Floats:
+        """The field of m, which `last` then holds.
 
-    def forget(self) -> None:
-        """Evaluate the next field afresh."""
-        self.m[:] = self.H[:] = 0
+        Only the change from `last.m` is evaluated. Rounding errors, which may be large but are proportional to the
+        input, then shrink with the change.
+        """
+        if max_norm(np.subtract(m, last.m, out=self._move)):
+            self.add_product(self._move, last.H)
+            last.m[:] = m
+        return last.H
 
     def add_product(self, dm: Floats, dH: Floats) -> None:
         self.evaluations += 1
@@ -134,10 +161,14 @@ class NonLocalTerm(Term, Saved):
         dH += self._change
 
     def add_field(self, m: Floats, t: float, H: Floats) -> None:
-        H += self.field(m)
+        self.add_product(m, H)
 
     def energy(self, m: Floats, t: float) -> float:
-        return 0.5 * zeeman_energy(self.space, m, self.field(m))
+        return self.energy_in(m, self.field(m, LastField(len(m))))
+
+    def energy_in(self, m: Floats, H: Floats) -> float:
+        """The energy of m, whose field is known to be H."""
+        return 0.5 * zeeman_energy(self.space, m, H)
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         return self.add_product

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.constants import BOLTZMANN, MU0
 from femllg.errors import InputError
+from femllg.numerics.arrays import Floats
 from femllg.terms.context import StageContext
 from femllg.terms.drive import Drive
 from femllg.terms.term import NoiseTerm
@@ -31,6 +31,7 @@ class Thermal(NoiseTerm):
         self._per_kelvin = 2 * context.alpha * BOLTZMANN / (context.gamma * MU0 * space.moments)
         self._bits = np.random.Philox(list(context.seed))
         self._start, self._generator = self._bits.state, np.random.Generator(self._bits)
+        self._draws = np.argsort(np.argsort(space.unknowns.order))  # which of a step's numbers each unknown gets
         self._normal: Floats = np.zeros((space.nodes, 3))
         self._field = np.zeros_like(self._normal)
         self._dt = 1.0
@@ -39,7 +40,7 @@ class Thermal(NoiseTerm):
     def draw(self, step: int, dt: float) -> None:
         self._start["state"]["counter"][2] = step  # each step has a stream of its own, 2¹²⁸ blocks long
         self._bits.state = self._start
-        self._normal = self.space.from_mesh(self._generator.standard_normal(self._normal.shape))
+        self._normal = np.take(self._generator.standard_normal(self._normal.shape), self._draws, axis=0)
         self._dt, self._scaled_for = dt, None
 
     def add_field(self, m: Floats, t: float, H: Floats) -> None:

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats
-from femllg.current import Current
 from femllg.errors import InputError
-from femllg.space import Space
-from femllg.terms.context import Keys, StageContext
+from femllg.inputs.values import Value
+from femllg.model.current import Current
+from femllg.model.space import Space
+from femllg.model.tables import Keys
+from femllg.numerics.arrays import Floats
+from femllg.terms.context import StageContext
 from femllg.terms.drive import Drive
 from femllg.terms.term import Term
-from femllg.values import Value
 
 
 class Solved(NamedTuple):

@@ -1,8 +1,8 @@
 """Uniaxial anisotropy."""
 
-from femllg.arrays import Floats
-from femllg.linalg.operator import Couplings
-from femllg.space import Space
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats
+from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm
 
 

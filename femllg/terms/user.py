@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.space import Space
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats
 from femllg.terms.term import Product, Term
 
 
@@ -23,7 +23,7 @@ class UserTerm(Term):
         if bool(self.name) != self._defines("energy"):
             raise InputError(f"{label} needs both a name and an energy(m, t) method, or neither if it is a torque.")
         if self._defines("prepare"):
-            term.prepare(space.mesh, space.to_mesh(space.moments))
+            term.prepare(space.mesh, space.mesh_moments.copy())
 
     def _defines(self, method: str) -> bool:
         found = getattr(self.term, method, None)

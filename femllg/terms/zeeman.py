@@ -1,11 +1,11 @@
 """The applied field."""
 
-from femllg.arrays import Floats
-from femllg.compiled import prange, threaded
 from femllg.constants import MU0
-from femllg.linalg.arrays import add_multiple, weighted_sum
-from femllg.linalg.small import add_scaled, load, store
-from femllg.space import Space
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import prange, threaded
+from femllg.numerics.linalg.arrays import add_multiple, weighted_sum
+from femllg.numerics.linalg.small import add_scaled, load, store
 from femllg.terms.drive import Drive
 from femllg.terms.term import Product, Term, zeeman_energy
 

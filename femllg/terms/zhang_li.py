@@ -3,19 +3,19 @@
 import numpy as np
 from scipy import sparse
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import prange, threaded
 from femllg.constants import BOHR_MAGNETON, CHARGE
 from femllg.errors import InputError
-from femllg.linalg.lanes import pack, unpack
-from femllg.linalg.operator import Transport
-from femllg.linalg.small import ZERO, add, add_scaled, cross, dot, load, store
-from femllg.terms.context import Keys, StageContext
+from femllg.inputs.values import Value
+from femllg.model.tables import Keys
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import prange, threaded
+from femllg.numerics.linalg.lanes import pack, unpack
+from femllg.numerics.linalg.small import ZERO, add, add_scaled, cross, dot, load, store
+from femllg.terms.context import StageContext
 from femllg.terms.dmi import advection
 from femllg.terms.drive import Drive
 from femllg.terms.term import Product, TransportTerm
 from femllg.terms.torque import Torque, node_means, solved_current
-from femllg.values import Value
 
 KEYS = ("j", "P", "beta", "region")
 
@@ -78,15 +78,15 @@ class ZhangLi(Torque, TransportTerm):
         self._matrix = starts.astype(np.uint32), columns.astype(np.uint32), weights
         if len(parts) == 1:
             neighbours = sparse.csr_array((weights[:, 0], (rows, columns)), size.shape)
-            self.transport = Transport(neighbours - sparse.diags_array(neighbours.sum(axis=1)), self._beta)
+            self.transport = neighbours - sparse.diags_array(neighbours.sum(axis=1))
         # Half a radian between neighbours is as much as a mesh can resolve.
         self._largest_field = 0.5 * float((row_size * np.hypot(1, self._beta)).max())
 
     def add_field(self, m: Floats, t: float, H: Floats) -> None:
         _add_field(*self._matrix, self.drive(t), self._beta, m, m, H)
 
-    def amplitude(self, t: float) -> float:
-        return float(self.drive(t)[0, 0])
+    def add_transported(self, m: Floats, t: float, transported: Floats, H: Floats) -> None:
+        _add_transported(float(self.drive(t)[0, 0]), self._beta, m, transported, H)
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         drive, a = self.drive(t), np.zeros_like(m)
@@ -101,6 +101,14 @@ class ZhangLi(Torque, TransportTerm):
 
     def current_density(self, t: float) -> Floats:
         return self._pattern * self.drive(t)
+
+
+@threaded
+def _add_transported(amplitude: float, beta: Floats, m: Floats, a: Floats, H: Floats) -> None:
+    """H += amplitude × (m × a + beta a)"""
+    for i in prange(len(m)):
+        field = add_scaled(cross(load(m, i), load(a, i)), beta[i], load(a, i))
+        store(H, i, add_scaled(load(H, i), amplitude, field))
 
 
 @threaded

@@ -4,7 +4,7 @@ from math import atan, atanh, hypot, pi
 
 import numpy as np
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 
 
 def factors(lx: float, ly: float, lz: float) -> Floats:

@@ -1,18 +1,19 @@
 """Textures that the Dzyaloshinskii–Moriya interaction makes, without the stray field."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 import femllg
-from femllg.arrays import Floats
 from femllg.mesh import Mesh
+from femllg.numerics.arrays import Floats
 from femllg.validation.checks import CLOSED_FORM, Result, close
 from femllg.validation.figures import curves
 from femllg.validation.measures import first_zero
 
 A, KU, D = 13e-12, 0.4e6, 3e-3
-FILM = {"Ms": 0.86e6, "A": A, "Ku": KU, "Ku_axis": (0, 0, 1)}
+FILM: dict[str, Any] = {"Ms": 0.86e6, "A": A, "Ku": KU, "Ku_axis": (0, 0, 1)}
 _FAR = 1e5  # nm: m cants at every surface, which in a thin rod would act as an anisotropy
 _RADIAL = "the radial equation of the profile"
 

@@ -7,8 +7,8 @@ import numpy as np
 
 import femllg
 from femllg.constants import BOHR_MAGNETON, CHARGE, HBAR, MU0
-from femllg.current import solve_current
 from femllg.mesh import Mesh
+from femllg.model.current import solve_current
 from femllg.validation import permalloy
 from femllg.validation.checks import CLOSED_FORM, Result, at_most, close, unit_length
 from femllg.validation.figures import curves
@@ -113,4 +113,5 @@ def resistance() -> Result:
 def _macrospin(m: Any, alpha: float, duration: float, key: str, **torque: Any) -> dict[str, float]:
     material = femllg.Material(Ms=Ms, alpha=alpha, Ku=MU0 * Ms * HK / 2, Ku_axis=(0, 0, 1))
     sim = femllg.Simulation(femllg.point(), material, m, solver={"max_dt": 3e-12 if alpha < 0.1 else None})
-    return sim.evolve(duration, **{key: torque | {"thickness": THICKNESS}})[-1]
+    keys: dict[str, Any] = {key: torque | {"thickness": THICKNESS}}
+    return sim.evolve(duration, **keys)[-1]

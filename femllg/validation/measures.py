@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 from femllg.output.table import Table
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import femllg
-from femllg.arrays import Floats
 from femllg.constants import GAMMA, MU0
+from femllg.numerics.arrays import Floats
 from femllg.output.table import Table
 from femllg.validation import point_figures
 from femllg.validation.checks import CLOSED_FORM, NORM_ERROR, Result, at_most, close, unit_length

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 from femllg.output.table import Table
 from femllg.validation.measures import mean_m
 

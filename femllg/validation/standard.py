@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import femllg
-from femllg.arrays import Floats
 from femllg.constants import MU0
+from femllg.numerics.arrays import Floats
 from femllg.output.table import Table
 from femllg.validation import meshes, permalloy
 from femllg.validation.checks import Result, at_most, close, unit_length

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import femllg
-from femllg.arrays import Floats
 from femllg.constants import BOLTZMANN, MU0
 from femllg.mesh import Mesh
+from femllg.numerics.arrays import Floats
 from femllg.output.observer import Observer
 from femllg.validation import permalloy
 from femllg.validation.checks import CLOSED_FORM, Check, Result, at_most, close, unit_length
@@ -29,7 +29,7 @@ def langevin() -> Result:
     checks = []
     for mesh, x, alpha, duration in ((one, 3.0, 1.0, 3e-9), (many, 1.0, 1.0, 0.8e-9), (many, 4.0, 0.3, 0.5e-9)):
         sim = femllg.Simulation(mesh, femllg.Material(Ms=Ms, A=0, alpha=alpha), (0, 0, 1), demag=False)
-        keys = {"H": (0, 0, x * BOLTZMANN * T / (MU0 * Ms * volume)), "temperature": T}
+        keys: dict[str, Any] = {"H": (0, 0, x * BOLTZMANN * T / (MU0 * Ms * volume)), "temperature": T}
         sim.evolve("0.15 ns", **keys)
         table = sim.evolve(duration, table_every="1 ps", **keys)
         what = f"{'a point' if mesh is one else '1,000 particles'}, x = {x:g}, α = {alpha:g}: ⟨m_z⟩"

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 import femllg
-from femllg.arrays import Floats
 from femllg.constants import MU0
 from femllg.mesh import Mesh
+from femllg.numerics.arrays import Floats
 from femllg.validation import aharoni, meshes, permalloy
 from femllg.validation.checks import CLOSED_FORM, Result, at_most, close
 

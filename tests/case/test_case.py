@@ -98,6 +98,6 @@ def test_values_on_the_command_line_need_no_quotes():
 def test_a_damaged_case_is_valid_or_an_input_error(tmp_path_factory, start, length, insertion):
     path = saved(tmp_path_factory.getbasetemp(), POINT[:start] + insertion + POINT[start + length :])
     try:
-        assert case.load(path).simulation().t == 0
+        assert case.simulation(case.load(path)).t == 0
     except InputError as error:
         assert str(error).startswith(str(path))

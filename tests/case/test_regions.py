@@ -38,7 +38,7 @@ kind = "relax"
 
 def layers(folder, table, *changes):
     saved(folder, table, "grains.csv")
-    return case.load(saved(folder, LAYERS), changes).simulation()
+    return case.simulation(case.load(saved(folder, LAYERS), changes))
 
 
 def test_a_region_wins_over_the_table_and_that_over_the_material(tmp_path):
@@ -78,7 +78,7 @@ def test_a_polycrystal_takes_its_cell_size_from_the_material_and_its_axes_from_t
     initial = { state = "random", seed = 1 }
     stage = [{ kind = "relax" }]
     """
-    sim = case.load(saved(tmp_path, text)).simulation()
+    sim = case.simulation(case.load(saved(tmp_path, text)))
     assert not any("wall width" in warning for warning in sim.warnings)
     assert len(sim.mesh.orientations) == 3
     for tag, axes in sim.mesh.orientations.items():

@@ -4,9 +4,8 @@ import os
 
 import pytest
 
-from femllg import InputError, Material, Simulation, case, point
+from femllg import InputError, Material, Simulation, case, load, point
 from femllg.output.observer import Observer
-from femllg.output.run import load
 from tests.cli.helpers import BAR, POINT, contents, results, saved
 
 

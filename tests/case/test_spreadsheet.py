@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from femllg import InputError
 from femllg.case import spreadsheet
-from femllg.units import quantity
+from femllg.inputs.units import quantity
 
 
 def read(folder, text, encoding="utf-8"):

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 import pyvista
 
-from femllg import Table
-from femllg.output.run import load
+from femllg import Table, load
 from tests.cli.helpers import BAR, POINT, contents, femllg, results, saved
 
 

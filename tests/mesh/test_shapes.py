@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from femllg.errors import InputError
-from femllg.material import Material, cell_constants, resolution_warnings
 from femllg.mesh import box, shape
 from femllg.mesh.shapes.polycrystal import _orientations
+from femllg.model.material import Material, cell_constants
+from femllg.model.resolution import resolution_warnings
 from tests.samples import gmsh_or_skip
 
 gmsh = gmsh_or_skip()

@@ -48,9 +48,9 @@ def test_a_damaged_file_is_refused_or_still_right(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "FORMAT", 2)
+        patch.setattr(checkpoint, "FORMAT", 99)
         checkpoint.write(tmp_path / "state.npz", STATE, {})
-    with pytest.raises(InputError, match=r"has format 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"has format 99.*Upgrade"):
         checkpoint.read(tmp_path / "state.npz")
 
 

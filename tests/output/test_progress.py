@@ -17,7 +17,7 @@ def follow(monkeypatch):
     """A stage that is 10% done at once and 40% done a minute later: two more minutes are left."""
     clock = SimpleNamespace(now=0.0)
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
-    sim, bar = SimpleNamespace(stage=1, t=4e-10, reports=[{"steps": 7}]), progress.Progress()
+    sim, bar = SimpleNamespace(stage=1, t=4e-10, reports=[{"steps": 7}]), progress.ProgressDisplay()
     bar.stage_started(sim, "evolve", False)
     bar.progress(sim, 0.1, 2e-13)
     clock.now = 60.0

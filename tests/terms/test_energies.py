@@ -39,8 +39,9 @@ def test_field_is_the_gradient_and_linearisation_its_derivative(kind):
 def test_stray_term_is_the_gradient_of_its_energy():
     sim = femllg.Simulation(MESH, {"left": LEFT, "right": RIGHT}, (1, 0, 0))
     sim.fields()
-    check_gradient(sim._field.far, random_state(len(MESH.points)), rtol=1e-6)
-    check_linearisation(sim._field.far, random_state(len(MESH.points)), rtol=1e-5)
+    # Central differences of a quadratic are exact for any step, and a long one hides the single precision.
+    check_gradient(sim._field.stray, random_state(len(MESH.points)), rtol=1e-6, h=1.0)
+    check_linearisation(sim._field.stray, random_state(len(MESH.points)), rtol=1e-5, h=1.0)
 
 
 def test_exchange_energy_is_of_second_order_in_space():

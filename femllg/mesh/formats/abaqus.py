@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
 from femllg.mesh.formats.abaqus_deck import Keyword, keywords
 from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.formats.text import Rows, numbers, require_count
 from femllg.mesh.limits import require_room
 from femllg.mesh.raw import Group, Raw, SideSet, SideTable, integers
+from femllg.numerics.arrays import Floats, Ints
 
 _SOLID = re.compile(r"(?:C|DC|DCC|AC|EMC|EC|FC|Q|QEC)3D(\d+)|SC([68])R|CSS(8)")
 _FACE = re.compile(r"(?:CPS|CPE|CPEG|CAX|DC2D|DCAX|AC2D|M3D|R3D|SFM3D|DS|STRI|S)([34689])")

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from femllg.arrays import Ints
+from femllg.numerics.arrays import Ints
 
 # In order of trust, in lower case and without punctuation.
 _KNOWN = (

@@ -5,7 +5,6 @@ from collections import defaultdict
 
 import numpy as np
 
-from femllg.arrays import Ints
 from femllg.errors import InputError
 from femllg.mesh.formats import neper
 from femllg.mesh.formats.gmsh_stream import ELEMENTS, Stream
@@ -14,6 +13,7 @@ from femllg.mesh.formats.text import Rows, require_count
 from femllg.mesh.limits import require_room
 from femllg.mesh.raw import CORNERS, SOLIDS, Group, Index, Raw, integers
 from femllg.mesh.topology import row_keys
+from femllg.numerics.arrays import Ints
 
 _SECTION = re.compile(rb"^[ \t]*\$(\w+)[ \t]*\r?\n", re.MULTILINE)
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
 from femllg.mesh.formats.source import Source
 from femllg.mesh.formats.text import numbers_at, require_count
 from femllg.mesh.raw import integers
+from femllg.numerics.arrays import Floats, Ints
 
 # The number of nodes of each element type, from the Gmsh reference manual. Corners always come first.
 _TYPES = {

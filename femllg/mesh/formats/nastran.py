@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
 from femllg.mesh.formats.includes import deck_lines
 from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.raw import CORNERS, Raw
+from femllg.numerics.arrays import Floats
 
 _KINDS = {b"CTETRA": "tetra", b"CPYRAM": "pyramid", b"CPYRA": "pyramid", b"CPENTA": "wedge", b"CHEXA": "hexahedron"}
 _KINDS |= dict.fromkeys((b"CTRIA3", b"CTRIA6", b"CTRIAR"), "triangle")

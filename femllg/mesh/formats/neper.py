@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
 from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.formats.text import Lines
 from femllg.mesh.raw import SOLIDS, Group, Raw, integers
+from femllg.numerics.arrays import Floats
 
 _SIZES = {
     "rodrigues": 3,

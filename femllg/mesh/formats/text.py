@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Bools, Ints
 from femllg.errors import InputError
 from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.raw import integers
+from femllg.numerics.arrays import Bools, Ints
 
 _SPACED = bytes.maketrans(b"dD,", b"ee ")  # Fortran's exponents, and commas between values
 

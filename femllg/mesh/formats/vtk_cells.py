@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from femllg.arrays import Ints
 from femllg.errors import InputError
 from femllg.mesh.formats.cell_data import region_tags
 from femllg.mesh.raw import CORNERS, Raw
+from femllg.numerics.arrays import Ints
 
 # Linear, quadratic, Lagrange and Bézier types all list their corners first.
 _TYPES = {

@@ -1,10 +1,12 @@
 """Bodies meshed by Gmsh. Each kind is a function of `Dimensions` that returns a Raw, as a reader does."""
 
+import math
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
 from femllg.errors import InputError
-from femllg.keys import choice
+from femllg.inputs.keys import choice
 from femllg.mesh.mesh import Mesh, metres_per
 from femllg.mesh.scale import length
 
@@ -33,6 +35,16 @@ def shape(
     polycrystal  size = (lx, ly, lz), grains; optionally seed, boundary, easy_axis, spread, columnar
 
     The surfaces are named top, bottom and side. The same arguments give the same mesh.
+
+    Args:
+        kind: One of the kinds above.
+        unit: The unit of length, such as "nm".
+        cell_size: The length of the cells' edges, in `unit` or as text with a unit.
+        material: A Material, or a dict of them, from which a missing `cell_size` is taken.
+        dimensions: Those of the kind, in `unit` or as text with a unit.
+
+    Example:
+        disc = femllg.shape("disc", "nm", cell_size=4, radius=20, thickness=4)
     """
     from femllg.mesh.build import build
     from femllg.mesh.shapes.dimensions import Dimensions
@@ -42,10 +54,19 @@ def shape(
     if cell_size is not None:
         size = length(cell_size, scale, "cell_size")
     elif material is not None:
-        size = import_module("femllg.material").cell_size(material) / scale
+        size = default_cell_size(material) / scale
         size *= 1 if _KINDS[kind].startswith("flat") else _FREE_MESHING
     else:
         raise InputError("cell_size: missing. Give it, or give material to have the size that it needs")
     module, function = _KINDS[kind].split(".")
     raw = getattr(import_module(f"{__name__}.{module}"), function)(Dimensions(kind, dimensions, unit, scale, size))
     return with_surfaces(build(raw, unit, scale))
+
+
+def default_cell_size(materials: Any) -> float:
+    """The cell size in metres that resolves one material, or each of a dict of them."""
+    given = materials.values() if isinstance(materials, Mapping) else [materials]
+    size = min((material.largest_cell() for material in given), default=math.inf)
+    if size == math.inf:
+        raise InputError("cell_size: give one. It has a default only for a magnetic material with A > 0.")
+    return size

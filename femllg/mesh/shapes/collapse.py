@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from femllg.arrays import Bools, Floats, Ints
 from femllg.mesh import geometry
+from femllg.numerics.arrays import Bools, Floats, Ints
 
 _EDGES = np.array(list(combinations(range(4), 2)))  # in the order of geometry.edge_lengths
 _PASSES = 4

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from femllg.errors import InputError
-from femllg.keys import check_keys
+from femllg.inputs.keys import check_keys
 from femllg.mesh.limits import require_room
 from femllg.mesh.scale import length
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from femllg.errors import InputError
-from femllg.keys import check_keys, choice
+from femllg.inputs.keys import check_keys, choice
 from femllg.mesh.limits import require_room
 from femllg.mesh.raw import Raw
 from femllg.mesh.shapes.dimensions import Dimensions

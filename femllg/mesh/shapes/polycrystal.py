@@ -7,9 +7,8 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection, KDTree, QhullError
 from scipy.spatial.transform import Rotation
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
-from femllg.keys import flag
+from femllg.inputs.keys import flag
 from femllg.mesh import geometry, topology
 from femllg.mesh.keys import direction, whole_number
 from femllg.mesh.raw import Raw
@@ -17,6 +16,7 @@ from femllg.mesh.shapes.collapse import collapse_short_edges
 from femllg.mesh.shapes.dimensions import Dimensions
 from femllg.mesh.shapes.mesher import run_gmsh
 from femllg.mesh.shapes.solid import from_gmsh
+from femllg.numerics.arrays import Floats
 
 MOST_GRAINS = 10_000
 _ROUNDS = 4  # of Lloyd's algorithm, which evens out the grains and clears the smallest

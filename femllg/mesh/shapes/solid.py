@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
 from femllg.errors import InputError
 from femllg.mesh import limits, topology
 from femllg.mesh.formats.isolated import meshio_arrays
@@ -18,6 +17,7 @@ from femllg.mesh.repair import check_nodes, place
 from femllg.mesh.shapes.dimensions import CELLS_PER_CUBE, Dimensions
 from femllg.mesh.shapes.mesher import run_gmsh
 from femllg.mesh.split import distinct
+from femllg.numerics.arrays import Floats, Ints
 
 
 def from_gmsh(given: Dimensions, arrays: dict[str, Any]) -> Raw:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats
 from femllg.errors import InputError
+from femllg.numerics.arrays import Floats
 
 DEFAULT_TOLERANCE = 1e-3
 TOLERANCES = (1e-6, 0.1)  # single precision allows no better than the first

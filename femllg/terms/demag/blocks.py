@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import prange, serial, threaded
-from femllg.linalg.lanes import fill4, load4, read_ahead, store, total
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import prange, serial, threaded
+from femllg.numerics.linalg.lanes import fill4, load4, read_ahead, store, total
 from femllg.terms.demag.workers import shares
 
 

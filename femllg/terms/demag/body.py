@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import serial
 from femllg.errors import InputError
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import serial
 from femllg.terms.demag.charges import Charges, cross, difference, dot, find_charges, moments, spheres
 from femllg.terms.demag.plan import Sites
 

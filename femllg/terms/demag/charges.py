@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import inlined, serial
-from femllg.linalg.lanes import Vector, load8
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import inlined, serial
+from femllg.numerics.linalg.lanes import Vector, load8
 
 Triple = tuple[float, float, float]
 

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import inlined, serial
-from femllg.linalg.lanes import fill4, load4, signed, store
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import inlined, serial
+from femllg.numerics.linalg.lanes import fill4, load4, signed, store
 from femllg.terms.demag.charges import is_face
 from femllg.terms.demag.tree import Tree, leaves_near
 

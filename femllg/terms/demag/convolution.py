@@ -6,9 +6,9 @@ import math
 import numba
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import inlined, prange, serial, threaded
-from femllg.linalg.lanes import Vector, fill8, load8, store
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import inlined, prange, serial, threaded
+from femllg.numerics.linalg.lanes import Vector, fill8, load8, store
 from femllg.terms.demag.grid import lattice_kernel
 
 

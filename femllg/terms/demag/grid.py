@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats
+from femllg.numerics.arrays import Floats
 
 ORDER = 3  # grid points under a spline along one axis
 # K at offsets (0, 0, 0), (1, 0, 0), (1, 1, 0) and (1, 1, 1): a least-squares fit to 1/r and its slopes beyond r = 2.

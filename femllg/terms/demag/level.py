@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
+from femllg.numerics.arrays import Floats, Ints
 from femllg.terms.demag.blocks import SymmetricBlocks
 from femllg.terms.demag.charges import Charges, incidence, moments
 from femllg.terms.demag.convolution import convolution_for

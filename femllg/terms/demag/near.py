@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
+from femllg.numerics.arrays import Floats, Ints
 from femllg.terms.demag import chunks, pairs
 from femllg.terms.demag.accuracy import Accuracy
 from femllg.terms.demag.blocks import add_chunk, drop_small_blocks

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import serial
 from femllg.errors import InputError
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import serial
 from femllg.terms.demag.accuracy import DEFAULT_TOLERANCE, Accuracy, accuracy_for
 from femllg.terms.demag.body import Body, checked_body
 from femllg.terms.demag.level import Level, build_level

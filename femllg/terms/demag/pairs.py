@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from femllg.arrays import Bools, Floats, Ints
-from femllg.compiled import inlined, serial
-from femllg.linalg.lanes import fill8, first_lanes, load8, root, signed, single, store, total
+from femllg.numerics.arrays import Bools, Floats, Ints
+from femllg.numerics.compiled import inlined, serial
+from femllg.numerics.linalg.lanes import fill8, first_lanes, load8, root, signed, single, store, total
 from femllg.terms.demag.charges import is_face, rule_points
 from femllg.terms.demag.potentials import SCRATCH, SHAPE, describe, potentials
 from femllg.terms.demag.quadrature import GROUP, WEIGHTS

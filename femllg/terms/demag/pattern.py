@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import serial
-from femllg.linalg.lanes import fill8, if_less, load8, total
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import serial
+from femllg.numerics.linalg.lanes import fill8, if_less, load8, total
 from femllg.terms.demag.charges import incidence
 from femllg.terms.demag.tree import Tree, leaves_near
 from femllg.terms.demag.workers import Report, over_ranges, per_thread

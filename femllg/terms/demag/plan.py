@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
+from femllg.numerics.arrays import Floats, Ints
 from femllg.terms.demag.accuracy import Accuracy
 from femllg.terms.demag.convolution import convolution_cost
 from femllg.terms.demag.grid import ORDER, SKEW, Grid, grid_around, shape_for

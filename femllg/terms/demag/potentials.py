@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import inlined
-from femllg.linalg.lanes import Vector, fill8, if_less, load8, magnitude, mantissa_and_exponent, root, store
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import inlined
+from femllg.numerics.linalg.lanes import Vector, fill8, if_less, load8, magnitude, mantissa_and_exponent, root, store
 from femllg.terms.demag.charges import FACES, Triple, cross, difference, dot, is_face
 
 # A face element is side 3 of a cell, turned over, so its edges come first.

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import inlined, serial
-from femllg.linalg.lanes import Vector, fill8, load8, root, signed, store, total
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import inlined, serial
+from femllg.numerics.linalg.lanes import Vector, fill8, load8, root, signed, store, total
 from femllg.terms.demag.charges import Charges, is_face, moments, rule_points, spheres
 from femllg.terms.demag.potentials import SCRATCH, SHAPE, describe, potentials
 from femllg.terms.demag.quadrature import GROUP, WEIGHTS, rules_for

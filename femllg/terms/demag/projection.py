@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import prange, threaded
-from femllg.linalg.lanes import fill8, first_lanes, load8, read_ahead, store, total
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import prange, threaded
+from femllg.numerics.linalg.lanes import fill8, first_lanes, load8, read_ahead, store, total
 from femllg.terms.demag.splines import Windows
 from femllg.terms.demag.workers import shares
 

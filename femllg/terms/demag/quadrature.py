@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
+from femllg.numerics.arrays import Floats, Ints
 
 GROUP = 56  # numbers in a group of eight points: four barycentric coordinates, then three weights, eight of each
 WEIGHTS = 32  # where in a group the weights start

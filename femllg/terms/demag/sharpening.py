@@ -7,9 +7,9 @@ state and the total moment as they are. Since L⁻¹ Sᵀ = S L⁻¹, one matrix
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import prange, serial, threaded
-from femllg.linalg.lanes import fill4, load4, store
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import prange, serial, threaded
+from femllg.numerics.linalg.lanes import fill4, load4, store
 from femllg.terms.demag.charges import incidence
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import inlined, serial
-from femllg.linalg.lanes import fill4, load4, store
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import inlined, serial
+from femllg.numerics.linalg.lanes import fill4, load4, store
 from femllg.terms.demag.charges import is_face, rule_points
 from femllg.terms.demag.grid import ORDER
 from femllg.terms.demag.quadrature import GROUP, WEIGHTS

@@ -23,7 +23,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 
-from femllg.linalg import lanes
+from femllg.numerics.linalg import lanes
 
 log = logging.getLogger(__name__)
 

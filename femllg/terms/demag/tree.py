@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.arrays import Floats, Ints
-from femllg.compiled import inlined, serial
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import inlined, serial
 
 LEAF = 16
 

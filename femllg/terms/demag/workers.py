@@ -9,8 +9,8 @@ from typing import TypeVar
 import numba
 import numpy as np
 
-from femllg.arrays import Ints
-from femllg.compiled import NODES_PER_THREAD
+from femllg.numerics.arrays import Ints
+from femllg.numerics.compiled import NODES_PER_THREAD
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -1,0 +1,1 @@
+"""What a user typed becomes SI numbers, or is refused."""

@@ -1,0 +1,183 @@
+"""The tables [[interface]]: where the mesh is cut, and what couples the sides in place of the exchange."""
+
+import logging
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from femllg.errors import InputError
+from femllg.inputs.settings import positive, within
+from femllg.inputs.units import pretty
+from femllg.mesh import Mesh, topology
+from femllg.mesh.cut import cut
+from femllg.mesh.facing import Overlaps, area_vectors, overlaps
+from femllg.model.tables import Keys, magnetic_tags, tables
+from femllg.numerics.arrays import Bools, Floats, Ints
+
+log = logging.getLogger(__name__)
+
+KEYS = ("regions", "exchange", "thickness", "J1", "J2", "max_gap")
+
+_GAP = 5e-9  # m: about as far as RKKY coupling reaches
+_LONGEST = 1e-6  # m; more than this is a number whose unit was forgotten
+
+
+class Links(NamedTuple):
+    """Quadrature points of the interfaces.
+
+    `a` and `b` (points, nodes) interpolate m on each side, from nodes in the mesh's order. J1 and J2 (points,) are the
+    couplings times the points' areas, in joules.
+    """
+
+    a: sparse.csr_array
+    b: sparse.csr_array
+    J1: Floats
+    J2: Floats
+
+
+class Interface:
+    """One table. It is about each pair of its regions, unless a later table is too."""
+
+    def __init__(self, keys: Keys, magnet: Mesh, given_mesh: Mesh) -> None:
+        self.keys, name = keys, keys.name
+        given = keys.need("regions", 'the regions that meet, as ["top", "bottom"], or "all"')
+        self.everywhere = isinstance(given, str) and given.strip().lower() == "all"
+        tags = list(magnet.regions) if self.everywhere else magnetic_tags(given, magnet, given_mesh, f"{name}.regions")
+        self.tags = list(dict.fromkeys(tags))
+        if len(self.tags) < 2:
+            raise InputError(f"{name}.regions: an interface needs two different magnetic regions, and there is one.")
+        self.coupled = "J1" in keys or "J2" in keys
+        if not self.coupled:
+            keys.need("exchange", "exchange = 0 to cut it or a fraction to weaken it, or a coupling J1 or J2 in J/m²")
+            keys.refuse("max_gap", "only J1 and J2 reach across a gap. Give one, or leave this out.")
+        self.exchange = within(keys.get("exchange", 0), f"{name}.exchange", 0, 1)
+        self.weakened = 0 < self.exchange < 1
+        if self.exchange == 1 and self.coupled:
+            raise InputError(
+                f"{name}.exchange: 1 joins the regions fully, so J1 and J2 would do nothing. Leave it out."
+            )
+        if self.weakened:
+            keys.need("thickness", 'the width of the boundary in which the exchange is weakened, such as "1 nm"')
+        self.thickness, self.max_gap = self._length("thickness"), self._length("max_gap")
+
+    def _length(self, key: str) -> float | None:
+        if key not in self.keys:
+            return None
+        name = f"{self.keys.name}.{key}"
+        length = positive(self.keys[key], "m", name, zero=key == "max_gap")
+        if length > _LONGEST:
+            raise InputError(f'{name}: {length:g} m is too long. A bare number is in metres; write "1 nm".')
+        return length
+
+
+class Interfaces:
+    """`mesh` is the magnet with its cuts, and `old_nodes` the index in the magnet of each of its nodes."""
+
+    def __init__(self, given: Any, magnet: Mesh, given_mesh: Mesh) -> None:
+        self.magnet = magnet
+        self.tables = [Interface(keys, magnet, given_mesh) for keys in tables(given, KEYS, "interfaces")]
+        self.mesh = magnet
+        self.old_nodes: Ints = np.arange(len(magnet.points))
+        if self.tables:
+            self.mesh, self.old_nodes = cut(magnet, self._parted)
+
+    def links(self, A: Floats) -> Links | None:
+        """The couplings, given the exchange stiffness A by cell; None if there are none."""
+        if not self.tables:
+            return None
+        sides, parts = topology.match_sides(self.magnet.cells), []
+        for index, table in enumerate(self.tables):
+            shared = self._shared(index, sides.inner)
+            found = [shared]
+            if table.coupled and (table.max_gap is not None or not len(shared.a)):
+                found.append(self._facing(index, sides.outer, _GAP if table.max_gap is None else table.max_gap))
+            self._require_contact(table, found)
+            area = sum(one.areas.sum() for one in found) * 1e18
+            log.info("%s covers %.6g nm².", table.keys.name, area)
+            parts += [self._points(table, one, A, one is shared) for one in found if len(one.a)]
+        a, b, J1, J2 = zip(*parts, strict=True)
+        links = Links(sparse.vstack(a, "csr"), sparse.vstack(b, "csr"), np.concatenate(J1), np.concatenate(J2))
+        return _merged(links) if links.J1.any() or links.J2.any() else None
+
+    def _table(self, first: Ints, second: Ints) -> Ints:
+        """The index of the table that rules each pair of tags, or −1."""
+        found = np.full(len(first), -1)
+        for index, table in enumerate(self.tables):
+            found[np.isin(first, table.tags) & np.isin(second, table.tags) & (first != second)] = index
+        return found
+
+    def _parted(self, first: Ints, second: Ints) -> Bools:
+        return np.array([*(table.exchange < 1 for table in self.tables), False])[self._table(first, second)]
+
+    def _shared(self, index: int, inner: Ints) -> Overlaps:
+        """The faces that the table's regions had in common, by the sides of their cells."""
+        a, b = inner[self._table(*self.magnet.tags[inner // 4].T) == index].T
+        on_a, on_b = (topology.side_nodes(self.magnet.cells, side) for side in (a, b))
+        areas = np.linalg.norm(area_vectors(self.magnet.positions[on_a]), axis=1)
+        same = (on_a[:, :, None] == on_b[:, None, :]).astype(float)
+        return Overlaps(a, b, np.broadcast_to(np.eye(3), same.shape), same, np.repeat(areas[:, None] / 3, 3, axis=1))
+
+    def _facing(self, index: int, outer: Ints, reach: float) -> Overlaps:
+        """The outer faces of the table's regions that face each other, as seen from the region that is named first."""
+        magnet, tags = self.magnet, self.tables[index].tags
+        tag = magnet.tags[outer // 4]
+        first, second = outer[np.isin(tag, tags[:-1])], outer[np.isin(tag, tags[1:])]
+        these, those = (magnet.positions[topology.side_nodes(magnet.cells, sides)] for sides in (first, second))
+        found = overlaps(these, those, reach)
+        found = found._replace(a=first[found.a], b=second[found.b])
+        pair = magnet.tags[found.a // 4], magnet.tags[found.b // 4]
+        order = np.argsort(tags)
+        earlier, later = (order[np.searchsorted(tags, one, sorter=order)] for one in pair)
+        kept = (earlier < later) & (self._table(*pair) == index)
+        return Overlaps(*(part[kept] for part in found))
+
+    def _require_contact(self, table: Interface, found: list[Overlaps]) -> None:
+        name = f"{table.keys.name}.regions"
+        met = set(self.magnet.tags[np.concatenate([side for one in found for side in (one.a, one.b)]) // 4].tolist())
+        lonely = [tag for tag in table.tags if tag not in met]
+        later = self.tables[self.tables.index(table) + 1 :]
+        if overruled := next((other for other in later if set(table.tags) <= set(other.tags)), None):
+            raise InputError(f"{name}: {overruled.keys.name} comes later and overrules all of it. Put that one first.")
+        lonely = [tag for tag in lonely if not met or not any(tag in other.tags for other in later)]
+        if lonely and not (table.everywhere and met):
+            region = self.magnet.regions[lonely[0]]
+            if len(found) > 1:
+                reach = pretty(_GAP if table.max_gap is None else table.max_gap, "m")
+                raise InputError(f"{name}: '{region}' faces none of the others within {reach}. Give a larger max_gap.")
+            way = "give max_gap" if table.coupled else "give J1; regions that lie apart have no exchange to cut"
+            raise InputError(f"{name}: '{region}' shares no face with the others. To couple across a spacer, {way}.")
+        if table.weakened and not len(found[0].a):
+            raise InputError(f"{table.keys.name}.exchange: these regions lie apart and have none. Use J1 alone.")
+
+    def _points(self, table: Interface, found: Overlaps, A: Floats, touching: bool) -> Links:
+        """A quadrature point at each corner of the overlaps."""
+        mesh = self.mesh
+        nodes = [topology.side_nodes(mesh.cells, side) for side in (found.a, found.b)]
+        middle = np.einsum("ij,ijk->ik", found.areas, found.on_a) / found.areas.sum(axis=1, keepdims=True)
+        centres = np.einsum("ij,ijk->ik", middle, mesh.positions[nodes[0]])
+        J1, J2 = (table.keys.scalar(key, "J/m^2", centres) for key in ("J1", "J2"))
+        if touching and table.weakened and table.thickness:
+            # A slab of stiffness s A in place of A yields more than the bulk by thickness (1/s − 1)/(2A).
+            first, second = A[found.a // 4], A[found.b // 4]
+            mean = 2 * first * second / np.where(first + second > 0, first + second, 1.0)
+            J1 = J1 + 2 * mean * table.exchange / ((1 - table.exchange) * table.thickness)
+        polygon, corner = np.nonzero(found.areas)
+        starts, shape = np.arange(0, 3 * len(polygon) + 1, 3), (len(polygon), len(mesh.points))
+        a, b = (
+            sparse.csr_array((weights[polygon, corner].ravel(), face[polygon].ravel(), starts.copy()), shape)
+            for weights, face in zip((found.on_a, found.on_b), nodes, strict=True)
+        )
+        areas = found.areas[polygon, corner]
+        return Links(a, b, J1[polygon] * areas, J2[polygon] * areas)
+
+
+def _merged(links: Links) -> Links:
+    """The links with the points that join the same two nodes made one."""
+    a, b = links.a, links.b
+    a.eliminate_zeros()
+    b.eliminate_zeros()
+    nodal = (np.diff(a.indptr) == 1) & (np.diff(b.indptr) == 1)
+    pair = a.indices[a.indptr[:-1]] * np.int64(a.shape[1]) + b.indices[b.indptr[:-1]]
+    _, kept, point = np.unique(np.where(nodal, pair, -1 - np.arange(len(pair))), return_index=True, return_inverse=True)
+    return Links(a[kept], b[kept], *(np.bincount(point, J).astype(float) for J in (links.J1, links.J2)))

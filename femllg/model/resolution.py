@@ -1,0 +1,81 @@
+"""The lengths over which the magnetisation turns, and whether a mesh resolves them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from femllg.constants import MU0
+from femllg.inputs.units import pretty
+from femllg.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from femllg.mesh import Mesh
+
+_SLACK = 1.05  # a mesh made for just the length in question draws no warning
+
+
+class Resolution(NamedTuple):
+    """One length and the cell size (m) where their ratio is worst, and the share of the volume that is too coarse."""
+
+    name: str
+    length: float
+    cell_size: float
+    coarse: float
+
+
+def lengths(constants: Mapping[str, Any]) -> dict[str, Floats]:
+    """Each length in metres, by cell or for one material; infinite where it does not apply."""
+    A, Ms = np.asarray(constants["A"], float), np.asarray(constants["Ms"], float)
+    K = np.maximum(np.abs(constants["Ku"]), np.maximum(np.abs(constants["K1"]), np.abs(constants["K2"]) / 4))
+    D = np.maximum(np.abs(constants["D_bulk"]), np.abs(constants["D_interface"]))
+    with np.errstate(all="ignore"):
+        found = {
+            "exchange length": np.sqrt(2 * A / (MU0 * Ms**2)),
+            "wall width √(A/K)": np.sqrt(A / K),
+            "DMI length 2A/D": 2 * A / D,
+        }
+    return {name: np.where(A > 0, length, np.inf) for name, length in found.items()}
+
+
+def shortest_length(constants: Mapping[str, Any]) -> float:
+    return min(float(length.min()) for length in lengths(constants).values())
+
+
+def resolution(mesh: Mesh, constants: Mapping[str, Floats]) -> list[Resolution]:
+    """The mesh against each length that applies. A cell's size is its longest edge over √3: the edge of a brick."""
+    if mesh.is_point:
+        return []
+    sizes, found = mesh.longest_edges / np.sqrt(3), []
+    for name, length in lengths(constants).items():
+        ratios = sizes / length
+        worst = int(ratios.argmax())
+        if ratios[worst] > 0:
+            coarse = mesh.volumes[ratios > _SLACK].sum() / mesh.volumes.sum()
+            found.append(Resolution(name, float(length[worst]), float(sizes[worst]), float(coarse)))
+    return found
+
+
+def resolution_warnings(mesh: Mesh, constants: Mapping[str, Floats], demag: bool) -> list[str]:
+    """What a user should hear about these constants on this mesh (both without the non-magnetic cells)."""
+    warnings = []
+    for name, length, size, coarse in resolution(mesh, constants):
+        if coarse > 0.01:
+            idle = name == "exchange length" and not demag
+            warnings.append(
+                f"Cells are larger than the {name} in {coarse:.0%} of the volume "
+                f"({pretty(size, 'm')} against {pretty(length, 'm')}). "
+                + (
+                    "This matters once the stray field is on."
+                    if idle
+                    else "Walls and vortices will be too stiff or stick to the mesh: refine it, or check its unit."
+                )
+            )
+    if (largest := float(constants["Ms"].max())) < 2e3:
+        warnings.append(f'Ms is only {largest:.4g} A/m. A bare number is SI: write "1 T" or "800 emu/cm^3" if meant.')
+    cubic = constants["K1"].any() or constants["K2"].any()
+    if cubic and mesh.orientations and (constants["cubic_axes"] == np.eye(3)).all():
+        warnings.append('The mesh has grain orientations, but the cubic axes are x, y, z. Set cubic_axes = "grain".')
+    return warnings

@@ -1,0 +1,81 @@
+"""What a row of the table says about a state."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from femllg.errors import InputError
+from femllg.inputs.keys import choice
+from femllg.model.space import Space
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import serial
+from femllg.numerics.linalg.arrays import max_norm
+from femllg.numerics.linalg.small import dot, load, scale, store, sub
+from femllg.observables.skyrmion import SkyrmionNumber
+from femllg.terms.field import EffectiveField
+
+# The columns that a user may ask for: each makes, from the space, a function of m.
+OPTIONAL: dict[str, Callable[[Space], Callable[[Floats], float]]] = {"skyrmion_number": SkyrmionNumber}
+
+
+class Observables:
+    def __init__(self, field: EffectiveField, optional: Sequence[str]) -> None:
+        space = self.space = field.space
+        if not isinstance(optional, list | tuple):
+            raise InputError(f"columns: expected a list of names, such as {list(OPTIONAL)}.")
+        names = [choice(name, OPTIONAL, "columns") for name in optional]
+        self._optional = {name: OPTIONAL[name](space) for name in names}
+        regions = space.mesh.regions if len(space.mesh.regions) > 1 else {}
+        self._by_region = [f"m{axis}_{name}" for name in regions.values() for axis in "xyz"]
+        self._region_means = _region_means(space) if regions else None
+        energies = dict.fromkeys(["exchange"] * (not space.mesh.is_point) + ["zeeman"])
+        energies |= dict.fromkeys(term.name for term in field.terms if term.name)
+        self._energies = list(energies)
+        self.columns = [
+            *("stage", "t", "mx", "my", "mz", "Hx", "Hy", "Hz", "E_total"),
+            *(f"E_{name}" for name in self._energies),
+            *("max_torque", "max_angle", "norm_error", *self._optional, *self._by_region),
+        ]
+
+    def row(self, field: EffectiveField, m: Floats, t: float, stage: int) -> dict[str, float]:
+        H = np.empty_like(m)
+        field.total(m, t, H)
+        energies = field.energies(m, t)
+        values = [
+            *(t, *self.space.mean(m), *field.applied(t), math.fsum(energies.values())),
+            *(energies.get(name, 0.0) for name in self._energies),
+            *(max_norm(H, across=m), *self.angle_and_norm(m)),
+            *(measure(m) for measure in self._optional.values()),
+            *(() if self._region_means is None else (self._region_means @ m).ravel()),
+        ]
+        return dict(zip(self.columns, [stage, *(float(value) + 0.0 for value in values)], strict=True))
+
+    def angle_and_norm(self, m: Floats) -> tuple[float, float]:
+        """The largest angle between neighbouring nodes in degrees, and the largest ||m| − 1|."""
+        return _angle_and_norm(self.space.edges, m, np.empty_like(m))
+
+
+def _region_means(space: Space) -> sparse.csr_array:
+    """The matrix (regions, nodes) that gives each region's mean, weighted by moment."""
+    tags = list(space.mesh.regions)
+    order = np.argsort(tags)
+    region = order[np.searchsorted(tags, space.mesh.tags, sorter=order)]
+    moments = space.Ms * space.mesh.volumes
+    shares = moments / (4 * np.bincount(region, moments)[region])
+    return sparse.csr_array((np.repeat(shares, 4), (np.repeat(region, 4), space.cells.ravel())))
+
+
+@serial
+def _angle_and_norm(edges: Ints, m: Floats, unit: Floats) -> tuple[float, float]:
+    norm_error = square = 0.0
+    for i in range(len(m)):
+        length = math.sqrt(dot(load(m, i), load(m, i)))
+        norm_error = max(norm_error, abs(length - 1))
+        store(unit, i, scale(1 / length, load(m, i)))
+    for k in range(len(edges)):
+        chord = sub(load(unit, edges[k, 0]), load(unit, edges[k, 1]))
+        if dot(chord, chord) > square:
+            square = dot(chord, chord)
+    return math.degrees(2 * math.asin(min(math.sqrt(square) / 2, 1.0))), norm_error

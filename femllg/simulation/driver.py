@@ -1,0 +1,286 @@
+"""Runs stages one after another: it holds the state, keeps the table and the reports, and tells the observers."""
+
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
+
+from femllg.errors import InputError
+from femllg.inputs.keys import choice
+from femllg.inputs.settings import SolverSettings
+from femllg.inputs.units import pretty
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import NODES_PER_THREAD, using_threads
+from femllg.observables.row import Observables
+from femllg.output import checkpoint
+from femllg.output.observer import Observer
+from femllg.output.table import Table
+from femllg.simulation.problem import Problem
+from femllg.simulation.stages import KINDS
+from femllg.simulation.stages.stage import FIELDS, Progress, Stage
+from femllg.terms.gather import current_density
+
+log = logging.getLogger(__name__)
+
+_WIDEST_ANGLE = 30.0  # degrees between neighbouring nodes
+_ANGLE_CHECK = 50  # steps between looks at that angle, where no row is due
+
+
+class Driver(ABC):
+    """The working part of a Simulation, which adds what users call."""
+
+    def __init__(
+        self, problem: Problem, solver: SolverSettings, observables: Observables, m: Floats, threads: int
+    ) -> None:
+        self._problem = problem
+        self._space = problem.space
+        self._field = problem.field
+        self._observables = observables
+        self._m = m
+        self.mesh = problem.mesh
+        self.solver = solver
+        self.threads = threads
+        self.columns = observables.columns
+        self.t = 0.0
+        self.stage = 0
+        self.table = Table(self.columns)
+        self.tables: dict[str, Table] = {}  # those that stages yield, by name
+        self.reports: list[dict[str, Any]] = []
+        self.warnings: list[str] = []
+        self.observers: list[Observer] = []
+        self.setup_seconds = 0.0
+        self._current: Stage | None = None  # the stage that runs or ran last
+        self._saved_stage: dict[str, Any] = {}  # or that stage's part of a restored state
+        self._saved_axes: dict[str, int] = {}  # the nodal arrays among that
+        self._open = False  # whether that stage has yet to end
+        self._first_row = 0
+
+    def fields(self, names: Sequence[str] = ("m", "H_eff")) -> dict[str, Floats]:
+        """Arrays (nodes, 3) by name, in the order of `mesh.points`.
+
+        Args:
+            names: Any of "m", "H_eff" (in A/m, with the last stage's applied field), "H_demag" (A/m) and "j" (A/m²).
+
+        Example:
+            H_demag = sim.fields(["H_demag"])["H_demag"]
+        """
+        found = {}
+        for name in names:
+            values, name = self._m, choice(name, FIELDS, "fields")
+            if name == "j":
+                j = current_density(self._current.field.terms, self.t) if self._current else None
+                if j is None:
+                    raise InputError("fields: j is asked for, but the last stage had no current.")
+                values = j
+            elif name != "m":
+                self._set_up()
+                with self._threads():
+                    values = self._field.part("demag", self._m, self.t)
+                    if name != "H_demag":
+                        (self._current.field if self._current else self._field).total(self._m, self.t, values)
+            found[name] = self._space.to_mesh(values)
+        return found
+
+    @abstractmethod
+    def fingerprint(self) -> dict[str, str]:
+        """A digest of each part of the problem."""
+
+    def get_state(self) -> dict[str, Any]:
+        """Arrays and plain data, by name, that fix all that follows.
+
+        The entry `nodal` names the arrays over the unknowns, and `order` gives the first node of each unknown.
+        """
+        state = {
+            "m": self._m.copy(),
+            "order": self._space.unknowns.order,
+            "t": self.t,
+            "stage": self.stage,
+            "open": self._open,
+            "table": self.table.to_numpy(),
+            "first_row": self._first_row,
+            "stage_tables": {name: table.columns for name, table in self.tables.items()},
+            **{f"tables.{name}": table.to_numpy() for name, table in self.tables.items()},
+            "reports": [dict(report) for report in self.reports],
+            "warnings": list(self.warnings),
+        }
+        nodal = {"m": -2}
+        if self._field.stray:
+            state |= self._field.last_stray.get_state("stray.") | {"stray_evaluations": self._evaluations()}
+            nodal |= self._field.last_stray.nodal_axes("stray.")
+        if self._current and (self._open or self._current.kind == "evolve"):
+            state |= self._current.get_state("stage.") | {"stage.keys": self._current.describe()}
+            return state | {"nodal": nodal | self._current.nodal_axes("stage.")}
+        return state | self._saved_stage | {"nodal": nodal | self._saved_axes}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """Go back to what `get_state` gave."""
+        state = self._space.unknowns.reordered(state, state["order"], state["nodal"])
+        self._m = state["m"].copy()
+        self.t = state["t"]
+        self.stage = state["stage"]
+        self._open = state["open"]
+        self.table = Table.from_numpy(self.columns, state["table"])
+        self._first_row = state["first_row"]
+        self.tables = {
+            name: Table.from_numpy(columns, state[f"tables.{name}"]) for name, columns in state["stage_tables"].items()
+        }
+        self.reports = [dict(report) for report in state["reports"]]
+        self.warnings = list(state["warnings"])
+        self._current = None
+        self._saved_stage = {key: value for key, value in state.items() if key.startswith("stage.")}
+        self._saved_axes = {key: axis for key, axis in state["nodal"].items() if key in self._saved_stage}
+        if self._field.stray:
+            self._field.last_stray.set_state(state, "stray.")
+            self._field.stray.evaluations = state["stray_evaluations"]
+
+    def reopen_stage(self) -> None:
+        """Make the next call go on with the evolve stage that a restored state had just ended."""
+        if not self._open:
+            self.stage, self._open = self.stage - 1, True
+
+    def _stage(self, kind: str, keys: Mapping[str, Any]) -> Stage:
+        return KINDS[choice(kind, KINDS, "kind")](self._problem, self.solver, self.stage, keys)
+
+    def _run(self, kind: str, keys: Mapping[str, Any]) -> Table:
+        stage = self._stage(kind, keys)
+        resumed = self._open and bool(self._saved_stage)
+        if resumed:
+            saved, given = (part | {"duration": 0} for part in (self._saved_stage["stage.keys"], stage.describe()))
+            checkpoint.require_same(saved, given)
+        else:
+            self._first_row = len(self._table_of(stage))
+        with self._watched():
+            self._begin(stage, resumed)
+            with self._threads():
+                self._follow(stage)
+            self.stage, self._open = self.stage + 1, False
+            for observer in self.observers:
+                observer.stage_ended(self)
+        table = self._table_of(stage)
+        rows = Table(table.columns)
+        for index in range(self._first_row, len(table)):
+            rows.append(table[index])
+        return rows
+
+    def _table_of(self, stage: Stage) -> Table:
+        return self.tables.get(stage.own_table, Table([])) if stage.own_table else self.table
+
+    def _evaluations(self) -> int:
+        return self._field.stray.evaluations if self._field.stray else 0
+
+    def _begin(self, stage: Stage, resumed: bool) -> None:
+        for observer in self.observers:
+            observer.stage_started(self, stage.kind, resumed)
+        self._set_up()
+        self._evaluations_before = self._evaluations()
+        with self._threads():
+            stage.start(self._m, float(self.t))
+        if resumed:
+            stage.set_state(self._saved_stage, "stage.")
+        else:
+            self.reports.append({"kind": stage.kind, **stage.report(), "demag_evaluations": 0, "seconds": 0.0})
+        self._take_up(stage)
+
+    def _take_up(self, stage: Stage | None) -> None:
+        self._current = stage
+        self._open = stage is not None
+        self._saved_stage = {}
+        self._saved_axes = {}
+
+    def _follow(self, stage: Stage) -> None:
+        report = self.reports[-1]
+        began = time.perf_counter() - report["seconds"]
+        evaluations = self._evaluations_before - report["demag_evaluations"]
+
+        def update() -> None:
+            report.update(stage.report(), seconds=time.perf_counter() - began)
+            report["demag_evaluations"] = self._evaluations() - evaluations
+
+        try:
+            for count, progress in enumerate(stage.run(), start=1):
+                self._m[:] = progress.m
+                self.t = progress.t
+                self._record(stage, progress, look=count % _ANGLE_CHECK == 0 and progress.dt is not None)
+                self._record_own(progress)
+                if self.observers:
+                    update()
+                for observer in self.observers:
+                    observer.progress(self, progress.fraction, progress.dt)
+        finally:
+            update()
+
+    def _record_own(self, progress: Progress) -> None:
+        """Keep and pass on the tables and fields that are the stage's own."""
+        for name, rows in progress.rows.items():
+            for values in rows:
+                row = {"stage": self.stage, **values}
+                self.tables.setdefault(name, Table(list(row))).append(row)
+                for observer in self.observers:
+                    observer.stage_row(self, name, row)
+        for name, fields in progress.fields.items():
+            on_mesh = {key: self._space.to_mesh(values) for key, values in fields.items()}
+            for observer in self.observers:
+                observer.stage_fields(self, name, on_mesh)
+
+    def _record(self, stage: Stage, progress: Progress, look: bool) -> None:
+        angle = self._observables.angle_and_norm(self._m)[0] if look and not progress.row else 0.0
+        if progress.row:
+            row = self._observables.row(stage.field, self._m, self.t, self.stage)
+            angle = row["max_angle"]
+            self.table.append(row)
+            for observer in self.observers:
+                observer.row(self, row)
+        if progress.snapshot and self.observers:
+            fields = self.fields(stage.snapshot_fields)
+            for observer in self.observers:
+                observer.snapshot(self, fields)
+        if angle > _WIDEST_ANGLE:
+            opening = f"Stage {self.stage}: neighbouring nodes part by more than {_WIDEST_ANGLE:.0f}°"
+            if not any(warning.startswith(opening) for warning in self.warnings):
+                self._warn(
+                    f"{opening} ({angle:.1f}° at t = {pretty(self.t, 's')}). The mesh does not resolve the state "
+                    "there; see the column max_angle, and use smaller cells if it stays so."
+                )
+        while stage.warnings:
+            self._warn(f"Stage {self.stage}: {stage.warnings.pop(0)}")
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        """Tell the observers of a failure. A stage that fails is over: the next call begins another."""
+        try:
+            yield
+        except BaseException as error:
+            for observer in self.observers:
+                with suppress(Exception):  # the first error is the one to report
+                    observer.failed(self, error)
+            if not self._saved_stage:
+                self._abandon_stage()
+            raise
+
+    def _abandon_stage(self) -> None:
+        self.stage += self._open
+        self._take_up(None)
+        self._field.last_stray.forget()
+
+    def _set_up(self) -> None:
+        stray = self._problem.stray
+        if stray and not stray.ready:
+
+            def progress(label: str, fraction: float) -> None:
+                for observer in self.observers:
+                    observer.setup_progress(label, fraction)
+
+            began = time.perf_counter()
+            with using_threads(self.threads):
+                stray.set_up(progress)
+            self.setup_seconds += time.perf_counter() - began
+
+    def _threads(self) -> AbstractContextManager[None]:
+        return using_threads(min(self.threads, max(1, self._space.nodes // NODES_PER_THREAD)))
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            log.warning(message)

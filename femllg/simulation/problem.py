@@ -1,0 +1,94 @@
+"""All that stays the same from stage to stage: the magnet, its constants and its own terms."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from femllg.errors import InputError
+from femllg.inputs.keys import spelled
+from femllg.inputs.settings import DemagSettings
+from femllg.mesh import Mesh
+from femllg.model.current import Conductor
+from femllg.model.interfaces import Interfaces
+from femllg.model.material import Materials, cell_constants, magnetic_cells
+from femllg.model.resolution import resolution_warnings
+from femllg.model.space import Space
+from femllg.model.tables import Tables
+from femllg.numerics.arrays import Floats
+from femllg.simulation.digest import digest
+from femllg.states import initial_state
+from femllg.terms.field import EffectiveField
+from femllg.terms.gather import boundary_terms, material_terms
+from femllg.terms.stray import Stray
+from femllg.terms.term import Term
+from femllg.terms.user import UserTerm
+
+log = logging.getLogger(__name__)
+
+
+class Problem:
+    """`mesh` is the mesh as it is solved: the magnetic regions of `given_mesh`, cut along the interfaces."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        materials: Materials,
+        demag: DemagSettings,
+        user_terms: Sequence[Term],
+        surface_anisotropy: Tables,
+        interfaces: Tables,
+    ) -> None:
+        self.given_mesh = mesh
+        magnetic = magnetic_cells(mesh, materials)
+        self.constants = cell_constants(mesh, materials, keep=magnetic)
+        magnet, nodes = mesh.subset(magnetic)
+        cuts = Interfaces(interfaces, magnet, mesh)
+        self.mesh, self.given_nodes = cuts.mesh, nodes[cuts.old_nodes]  # the index in the given mesh of each node
+        self.conductor = Conductor(mesh, materials, np.flatnonzero(magnetic))
+        self.space = Space(self.mesh, self.constants["Ms"])
+        terms = material_terms(self.space, self.constants, demag)
+        terms += boundary_terms(self.space, magnet, mesh, surface_anisotropy, cuts.links(self.constants["A"]))
+        terms += [UserTerm(self.space, term) for term in user_terms]
+        self.field = EffectiveField(self.space, terms)
+        self.stray = next((term for term in terms if isinstance(term, Stray)), None)
+        self.warnings = [*mesh.repairs, *mesh.warnings, *resolution_warnings(self.mesh, self.constants, demag.enabled)]
+        self._started = False
+        self._parts = {
+            "demag": demag.as_dict(),
+            "surface_anisotropy": surface_anisotropy,
+            "interfaces": interfaces,
+            "terms": [type(term).__name__ for term in user_terms],
+        }
+
+    def state(self, given: Any) -> Floats:
+        """Unit vectors in solver order, from whatever a user may give as m.
+
+        What is doubtful about the first state joins `warnings`; about later ones, it is logged.
+        """
+        dropped = {tag: name for tag, name in self.given_mesh.regions.items() if tag not in self.mesh.regions}
+        if isinstance(given, Mapping) and dropped:
+            names = [*map(str, dropped), *dropped.values()]
+            given = {key: value for key, value in given.items() if spelled(str(key), names) is None}
+        nodes = len(self.given_mesh.points)
+        if isinstance(given, np.ndarray) and given.shape == (nodes, 3) and self.mesh is not self.given_mesh:
+            if nodes != self.space.nodes:
+                given = given[self.given_nodes]
+            elif not np.array_equal(self.given_nodes, np.arange(nodes)):
+                log.warning("m: the array fits both the given mesh and sim.mesh. It is taken in the order of sim.mesh.")
+        if given is None:
+            raise InputError("m: missing. Give the initial magnetisation, such as m=(1, 0, 0).")
+        m = initial_state(given, self.mesh, None if self._started else self.warnings)
+        self._started = True
+        return np.ascontiguousarray(self.space.from_mesh(m), float)
+
+    def fingerprint(self) -> dict[str, str]:
+        mesh = self.mesh
+        geometry = [mesh.points, mesh.scale, mesh.cells, mesh.tags, mesh.regions, mesh.is_point and mesh.volumes]
+        # A constant that is absent is left out, so that a checkpoint outlives the addition of new ones.
+        used = {key: values for key, values in self.constants.items() if values.any()}
+        parts: dict[str, Any] = {"mesh": geometry, **used, **{key: part for key, part in self._parts.items() if part}}
+        if len(mesh.cells) < len(self.given_mesh.cells) and self.conductor.conductivity.any():
+            parts["conductivity"] = [self.given_mesh.points, self.given_mesh.cells, self.conductor.conductivity]
+        return {name: digest(part) for name, part in parts.items()}

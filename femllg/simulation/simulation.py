@@ -1,0 +1,263 @@
+"""The object that users hold: a magnet, its state, and a method for each kind of stage."""
+
+import time
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from femllg.errors import InputError
+from femllg.inputs.settings import DemagSettings, SolverSettings, whole
+from femllg.inputs.units import pretty
+from femllg.inputs.values import Quantity
+from femllg.mesh import Mesh
+from femllg.model.material import Materials
+from femllg.model.tables import Tables
+from femllg.numerics.arrays import Floats
+from femllg.numerics.compiled import thread_limit, using_threads
+from femllg.observables.row import Observables
+from femllg.output import checkpoint
+from femllg.output.folder import RunFolder
+from femllg.output.progress import ProgressDisplay, in_notebook
+from femllg.output.table import Table
+from femllg.output.vtu import write_vtu
+from femllg.simulation.digest import digest
+from femllg.simulation.driver import Driver
+from femllg.simulation.problem import Problem
+from femllg.simulation.stages.keys import EvolveKeys, HysteresisKeys, RelaxKeys
+from femllg.terms.term import Term
+
+_BYTES_PER_NODE = 3000  # of the mesh, the local terms and the largest solver
+_INTERPRETER_BYTES = 250_000_000
+
+
+class Simulation(Driver):
+    """A magnet and its magnetisation, with a method for each kind of stage.
+
+    Numbers are in SI, and text may carry a unit, as in "5 mT".
+
+    Args:
+        mesh: From `read_mesh`, `box`, `shape` or `point`.
+        material: One Material, or a dict of them by region.
+        m: The initial state: three numbers or formulas, a function, an array (nodes, 3), a VTU or OVF file, a named
+            state, or a dict of these by region.
+        demag: False for no stray field, or a dict with the keys of the case file's [demag].
+        solver: A dict with the keys of the case file's [solver].
+        terms: Your own terms; see `Term`.
+        surface_anisotropy: Dicts with Ks in J/m², and the surface that has it.
+        interfaces: Dicts with two regions, and their coupling (J1 and J2 in J/m², or a share of the exchange).
+        columns: More columns for the table, such as "skyrmion_number".
+        threads: The most threads to use. The default is all cores.
+        out: A folder to write as `femllg run` does.
+        force: Whether to replace a run in that folder.
+        progress: Whether to show progress. By default it shows only in a notebook.
+
+    Example:
+        sim = femllg.Simulation(mesh, material, m=(1, 0.25, 0.1))
+        sim.relax()
+        table = sim.evolve("5 ps", B=("-25 mT", "4 mT", 0), table_every="1 ps")
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        material: Materials,
+        m: Any = None,
+        *,
+        demag: Mapping[str, Any] | bool | None = None,
+        solver: Mapping[str, Any] | None = None,
+        terms: Sequence[Term] = (),
+        surface_anisotropy: Tables = (),
+        interfaces: Tables = (),
+        columns: Sequence[str] = (),
+        threads: int | None = None,
+        out: str | Path | None = None,
+        force: bool = False,
+        progress: bool | None = None,
+    ) -> None:
+        began = time.perf_counter()
+        if not isinstance(mesh, Mesh):
+            raise InputError(f"mesh: expected a Mesh from read_mesh, box, shape or point, not {mesh!r:.60}.")
+        self.demag = DemagSettings.parse(demag, mesh.is_point)
+        settings = SolverSettings.parse(solver)
+        threads = thread_limit() if threads is None else min(whole(threads, "threads"), thread_limit())
+        problem = Problem(mesh, material, self.demag, terms, surface_anisotropy, interfaces)
+        super().__init__(problem, settings, Observables(problem.field, columns), problem.state(m), threads)
+        self.constants = problem.constants
+        self._fingerprint = {"initial state": digest(self.m)}
+        if out is not None:
+            self.observers.append(RunFolder(out, force))
+        if progress or (progress is None and in_notebook()):
+            self.observers.append(ProgressDisplay())
+        for warning in self._problem.warnings:
+            self._warn(warning)
+        self.setup_seconds = time.perf_counter() - began
+
+    @property
+    def m(self) -> Floats:
+        """The magnetisation (nodes, 3) in the order of `mesh.points`. Read-only: assign to `sim.m` to change it."""
+        m = self._space.to_mesh(self._m)
+        m.flags.writeable = False
+        return m
+
+    @m.setter
+    def m(self, given: Any) -> None:
+        self._m = self._problem.state(given)
+        self._abandon_stage()
+
+    def evolve(self, /, duration: Quantity | None = None, **keys: Unpack[EvolveKeys]) -> Table:
+        """Integrate the equation of motion, and return this stage's rows.
+
+        Args:
+            duration: The time to evolve for, in seconds.
+            H, B: The applied field in A/m or in tesla: three numbers, or formulas of x, y, z and t.
+            alpha: The damping for this stage, in place of the material's.
+            table_every: The time between rows, in seconds. By default there are only a first and a last row.
+            snapshot_every: The time between snapshots, in seconds. They need a folder `out`.
+            snapshot_fields: More fields for the snapshots: "H_demag" or "j".
+            temperature: In kelvin.
+            zhang_li, slonczewski, spin_orbit: A dict for each torque, as docs/terms.md describes.
+            strain, stress: A tensor for the magnetoelastic energy. Stress is in Pa.
+
+        Example:
+            table = sim.evolve("5 ps", B=(0, "10*mT*sin(2*pi*t*10*GHz)", 0), table_every="1 ps")
+        """
+        return self._run("evolve", {"duration": duration, **keys})
+
+    def relax(self, /, **keys: Unpack[RelaxKeys]) -> Table:
+        """Go down to the nearest minimum of the energy, and return its row.
+
+        Args:
+            H, B: The applied field in A/m or in tesla: three numbers, or formulas of x, y and z.
+            max_torque: The largest |m × H_eff| that counts as rest, in A/m. The default suits the problem's fields.
+            snapshot_fields, strain, stress: As in `evolve`.
+
+        Example:
+            energy = sim.relax(B=("50 mT", 0, 0))["E_total"][0]
+        """
+        return self._run("relax", keys)
+
+    def hysteresis(self, /, **keys: Unpack[HysteresisKeys]) -> Table:
+        """Relax at each field of a path, and return a row for each. `reports[-1]` then holds the loop's figures.
+
+        Args:
+            H_path, B_path: The corners of the path, in A/m or in tesla.
+            steps: The number of field steps on each leg: one number for all, or a list.
+            refine: The width to which switching fields are narrowed down, in the unit of the path.
+            snapshot_steps: The number of steps between snapshots.
+            H, B: A fixed field beside the path.
+            max_torque, snapshot_fields, strain, stress: As in `relax`.
+
+        Example:
+            loop = sim.hysteresis(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=10)
+            coercive_field = sim.reports[-1]["coercive_field"]  # A/m
+        """
+        return self._run("hysteresis", keys)
+
+    def check_stage(self, /, kind: str, **keys: Any) -> dict[str, Any]:
+        """Check a stage's keys without solving. Returns the stage as data that JSON can hold."""
+        with self._threads():
+            return self._stage(kind, keys).describe()
+
+    def stray_field(self, points: Any) -> Floats:
+        """H_demag in A/m at places outside the magnet, in an array of the same shape.
+
+        Args:
+            points: Coordinates (..., 3) in the mesh's unit.
+
+        Example:
+            above = sim.stray_field([[x, 5, 20] for x in range(0, 21, 5)])
+        """
+        if self._problem.stray is None:
+            raise InputError("stray_field: this needs a mesh with the stray field on.")
+        places = np.asarray(points)
+        if places.dtype.kind not in "iuf" or places.shape[-1:] != (3,) or not np.isfinite(places).all():
+            raise InputError("points: expected finite coordinates, in an array of shape (..., 3).")
+        self._set_up()
+        with using_threads(self.threads):
+            field = self._problem.stray.operator.field_at(self._m, places.reshape(-1, 3) * self.mesh.scale)
+        return np.reshape(field, places.shape)
+
+    def save(self, path: str | Path) -> None:
+        """Write the state.
+
+        Args:
+            path: A .vtu file gets m and H_eff (A/m) at the nodes. An .ovf file gets M (A/m) on a grid.
+
+        Example:
+            sim.save("state.vtu")
+        """
+        suffix = Path(path).suffix.lower()
+        if suffix == ".vtu":
+            write_vtu(path, self.mesh, self.fields(), self.t)
+        elif suffix in (".ovf", ".omf"):
+            from femllg.states import write_ovf
+
+            write_ovf(path, self.mesh, self.m, self.constants["Ms"], t=self.t)
+        else:
+            raise InputError(f"{path}: cannot tell what to write. Use the ending .vtu or .ovf.")
+
+    def plot(self, file: str | Path | None = None, **options: Any) -> Any:
+        """Draw the magnetisation, and return the Matplotlib figure.
+
+        Args:
+            file: Where to save the picture, if anywhere.
+            options: Those of `femllg.plot.plot_state`: view, color, arrows and title.
+
+        Example:
+            sim.plot("state.png", color="mx")
+        """
+        return import_module("femllg.plot").plot_state(self.mesh, self.m, file, **options)
+
+    def checkpoint(self, path: str | Path) -> None:
+        """Write all that `resume` needs to go on bit for bit.
+
+        Args:
+            path: The file to write.
+
+        Example:
+            sim.checkpoint("here.npz")
+        """
+        checkpoint.write(path, self.get_state(), self.fingerprint())
+
+    def resume(self, path: str | Path | None = None) -> None:
+        """Go back to a checkpoint of this problem.
+
+        `stage` then tells which stage comes next. If the checkpoint lies within it, calling it goes on from there.
+
+        Args:
+            path: A checkpoint, or a run's folder. The default is that of the folder `out`, if it has one yet.
+
+        Example:
+            sim.checkpoint("here.npz")
+            sim.resume("here.npz")
+        """
+        folder = next((observer for observer in self.observers if isinstance(observer, RunFolder)), None)
+        own = folder and (path is None or folder.path.resolve() in (Path(path).resolve(), Path(path).resolve().parent))
+        if folder and own:
+            folder.resume(self)
+        elif path is None:
+            raise InputError("resume: give the path of a checkpoint, or make the Simulation with out=FOLDER.")
+        else:
+            state, fingerprint = checkpoint.read(Path(path) / "checkpoint.npz" if Path(path).is_dir() else path)
+            checkpoint.require_same(fingerprint, self.fingerprint())
+            self.set_state(state)
+
+    def expected_memory(self) -> int:
+        """About how many bytes the process will need."""
+        stray = self._problem.stray.expected_memory() if self._problem.stray else 0
+        return _INTERPRETER_BYTES + _BYTES_PER_NODE * self._space.nodes + stray
+
+    def fingerprint(self) -> dict[str, str]:
+        """A digest of each part of the problem."""
+        if "mesh" not in self._fingerprint:
+            solver = {f"solver.{key}": digest(value) for key, value in self.solver.as_dict().items()}
+            self._fingerprint |= self._problem.fingerprint() | solver | {"columns": digest(self.columns)}
+        return self._fingerprint
+
+    def __repr__(self) -> str:
+        mean = ", ".join(f"{value:.4f}" for value in self._space.mean(self._m))
+        progress = f"{self.stage} stages done, t = {pretty(self.t, 's')}"
+        return f"<Simulation: {self._space.nodes} nodes, {progress}, ⟨m⟩ = ({mean})>"

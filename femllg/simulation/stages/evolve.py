@@ -1,0 +1,155 @@
+"""The stage that integrates the equation of motion."""
+
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, ClassVar
+
+import numpy as np
+
+from femllg.dynamics.equation import Equation
+from femllg.dynamics.integrator import make_stepper, scheme_name
+from femllg.dynamics.stepping import FixedStep, Tally
+from femllg.errors import InputError
+from femllg.inputs.settings import optional, positive
+from femllg.inputs.units import pretty
+from femllg.numerics.arrays import Floats
+from femllg.numerics.saving import Entries
+from femllg.output.table import MAX_ROWS
+from femllg.simulation.stages.keys import EvolveKeys
+from femllg.simulation.stages.stage import MAX_SNAPSHOTS, Progress, Stage
+from femllg.terms.gather import stage_report
+
+_SAME_TIME = 1e-9  # relative; output times this close are one
+_MOST_STEPS = 1e12
+_COARSE_STEP = 0.1  # rad of estimated error in one fixed step
+
+
+class Evolve(Stage):
+    kind = "evolve"
+    known_keys = EvolveKeys
+    saved: ClassVar[Entries] = {
+        "stepper": "stepper",
+        "tally": "tally",
+        "start": "_start",
+        "elapsed": "_elapsed",
+        "rows": "_rows",
+        "snapshots": "_snapshots",
+        "begun": "_begun",
+    }
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.scheme = scheme_name(self.solver, self.field.noise is not None)
+        if self.field.noise and (self.scheme not in ("exponential", "midpoint") or self.solver.xi != 0.5):
+            raise InputError(
+                "temperature: only a midpoint rule gives the right thermal equilibrium. Leave solver.scheme and "
+                'solver.xi at their defaults, or use the scheme "exponential" with xi = 0.5.'
+            )
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return ["duration", *super().key_names()]
+
+    def parse(self) -> dict[str, Any]:
+        if "duration" not in self.keys:
+            raise InputError('duration: missing. Give the time to evolve for, such as "1 ns".')
+        self.duration = positive(self.keys["duration"], "s", "duration", zero=True)
+        every = {key: optional(self.keys.get(key), "s", key) for key in ("table_every", "snapshot_every")}
+        self.table_every, self.snapshot_every = every.values()
+        for key, interval, most, what in (
+            ("table_every", self.table_every, MAX_ROWS, "rows"),
+            ("snapshot_every", self.snapshot_every, MAX_SNAPSHOTS, "snapshots"),
+            ("duration", self.solver.dt or (1e-12 if not self.problem.mesh.is_point else None), _MOST_STEPS, "steps"),
+        ):
+            if interval and self.duration / interval > most:
+                raise InputError(
+                    f"{key}: {pretty(self.duration, 's')} in intervals of {pretty(interval, 's')} makes "
+                    f"{self.duration / interval:.3g} {what}, and the limit is {most:.0e}. Check the units (a bare "
+                    "number is in seconds)."
+                )
+        if np.isnan(self.alpha).any():
+            if self.duration:
+                raise InputError(
+                    "alpha: missing. To evolve, every material needs its damping; or give it in the stage."
+                )
+            self.alpha = np.nan_to_num(self.alpha)
+        return {"duration": self.duration, **every}
+
+    def start(self, m: Floats, t: float) -> None:
+        self.tally = Tally()
+        self.equation = Equation(self.field, self.alpha, self.gamma)
+        self.stepper = make_stepper(self.equation, self.solver, self.tally, m, t, self.duration)
+        self._start, self._elapsed = t, 0.0  # `_elapsed` is the last output time, counted from the start
+        self._rows = self._snapshots = 0  # the last multiples that were written
+        self._begun = False
+        self._warn_of_instability()
+
+    def set_state(self, state: dict[str, Any], prefix: str = "") -> None:
+        super().set_state(state, prefix)
+        if self.stepper.t > _sum(self._start, self.duration):
+            done = pretty(self.stepper.t - self._start, "s")
+            raise InputError(f"duration: the checkpoint is {done} into this stage, so the stage cannot be shorter.")
+
+    def run(self) -> Iterator[Progress]:
+        stepper = self.stepper
+        if not self._begun:
+            self._begun = True
+            yield Progress(stepper.m, stepper.t, 0.0, None, True, bool(self.snapshot_every) or not self.duration)
+        while self._elapsed < self.duration:
+            row_at = _multiple(self.table_every, self._rows + 1)
+            snapshot_at = _multiple(self.snapshot_every, self._snapshots + 1)
+            stop = min(row_at, snapshot_at)
+            last = stop >= self.duration * (1 - _SAME_TIME)
+            stop = self.duration if last else stop
+            until = _sum(self._start, stop)
+            while stepper.t < until:
+                stepper.advance(until)
+                if stepper.t < until:
+                    yield Progress(stepper.m, stepper.t, (stepper.t - self._start) / self.duration, stepper.dt)
+            row, snapshot = (time <= stop * (1 + _SAME_TIME) for time in (row_at, snapshot_at))
+            self._elapsed, self._rows, self._snapshots = stop, self._rows + row, self._snapshots + snapshot
+            self._warn_of_coarse_step()
+            yield Progress(stepper.m, stepper.t, stop / self.duration, stepper.dt, row or last, snapshot or last)
+
+    def report(self) -> dict[str, Any]:
+        tally = self.tally
+        used = max(tally.times, key=tally.times.__getitem__, default="rkmk" if self.scheme == "auto" else self.scheme)
+        return {
+            "scheme": used,
+            "steps": sum(tally.steps.values()),
+            "steps_by_scheme": dict(tally.steps),
+            "rejected_steps": tally.rejected,
+            "newton_iterations": tally.newton,
+            "linear_iterations": tally.linear,
+            **({"dt": self.stepper.step} if isinstance(self.stepper, FixedStep) else {}),
+            **stage_report(self.field.terms),
+        }
+
+    def _warn_of_instability(self) -> None:
+        """With ξ < ½ a fixed step can blow up the fastest modes while |m| stays 1."""
+        dt, xi = self.solver.dt, self.solver.xi
+        if dt and xi < 0.5:
+            alpha = float(self.alpha.min())
+            z = dt * self.equation.stiffness * complex(-alpha, 1) / math.hypot(alpha, 1)
+            if math.log(abs((1 + (1 - xi) * z) / (1 - xi * z)) or 1e-300) * self.duration / dt > 3:
+                self.warnings.append(
+                    f"With xi = {xi:g} and solver.dt = {pretty(dt, 's')}, the shortest spin waves of this mesh grow "
+                    "without bound. Use a shorter step, or xi = 0.5."
+                )
+
+    def _warn_of_coarse_step(self) -> None:
+        if isinstance(self.stepper, FixedStep) and self.stepper.worst_error > _COARSE_STEP:
+            self.warnings.append(
+                f"The fixed step of {pretty(self.stepper.step, 's')} does not resolve the motion: the error of a step "
+                f"is estimated above {_COARSE_STEP} rad. Use a shorter solver.dt, or none so that the step adapts."
+            )
+
+
+# Times are worked out in decimal, so that the table says 3e-12 and not 3.0000000000000005e-12.
+def _multiple(interval: float | None, count: int) -> float:
+    return float(Decimal(repr(interval)) * count) if interval else math.inf
+
+
+def _sum(start: float, elapsed: float) -> float:
+    return float(Decimal(repr(start)) + Decimal(repr(elapsed)))

@@ -1,0 +1,37 @@
+"""The keys that each kind of stage takes. They are the arguments of its method, as checkers and editors see them."""
+
+from collections.abc import Sequence
+from typing import Any, TypedDict
+
+from femllg.inputs.values import Field, Quantity
+from femllg.model.tables import Tables
+
+
+class StageKeys(TypedDict, total=False):
+    H: Field
+    B: Field
+    strain: Any
+    stress: Any
+    alpha: Field
+    snapshot_fields: str | Sequence[str] | None
+
+
+class EvolveKeys(StageKeys, total=False):
+    table_every: Quantity | None
+    snapshot_every: Quantity | None
+    temperature: Field
+    zhang_li: Tables | None
+    slonczewski: Tables | None
+    spin_orbit: Tables | None
+
+
+class RelaxKeys(StageKeys, total=False):
+    max_torque: Quantity | None
+
+
+class HysteresisKeys(RelaxKeys, total=False):
+    H_path: Any
+    B_path: Any
+    steps: int | Sequence[int]
+    refine: Quantity | None
+    snapshot_steps: int | None

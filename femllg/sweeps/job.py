@@ -1,0 +1,184 @@
+"""One run of a sweep, as a worker does it."""
+
+from __future__ import annotations
+
+import logging
+import os
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from femllg import __version__
+from femllg.case import paths
+from femllg.case.case import Case
+from femllg.case.runner import run
+from femllg.errors import InputError, SolverError
+from femllg.output import ownership
+from femllg.output.folder import RunFolder
+from femllg.output.observer import Observer, Watched
+from femllg.sweeps.folder import DESCRIPTION
+from femllg.sweeps.plan import file_digest, reworded
+
+if TYPE_CHECKING:
+    pass
+
+log = logging.getLogger(__name__)
+
+# Runs in one process would contend for the interpreter, and Gmsh and Numba's simplest threading layer forbid it.
+_ONE_AT_A_TIME = threading.Lock()
+_LOOK_SECONDS = 0.2
+_LOCK_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Job:
+    """`folder` is the run's place in the sweep's folder, and `inputs` holds a digest of each file that it reads."""
+
+    case: Case
+    folder: Path
+    token: str
+    inputs: dict[Path, str | None]
+    threads: int
+    version: str
+
+
+@dataclass
+class Outcome:
+    """`error` is empty if the run finished or was `stopped`. With `scratch`, its `files` lie there on `worker`."""
+
+    error: str = ""
+    stopped: bool = False
+    worker: str = ""
+    scratch: str = ""
+    files: list[str] = field(default_factory=list)
+    renamed: dict[str, Path] = field(default_factory=dict)  # the user's file for each path in the worker's case.toml
+
+
+class _Abandoned(KeyboardInterrupt):
+    """Nobody waits for the run any more."""
+
+
+def perform(job: Job, contents: list[bytes]) -> Outcome:
+    """Run in the sweep's folder if this machine has it, else in a scratch folder from the `contents` of the inputs."""
+    from distributed import get_worker
+
+    worker, watch = get_worker(), _Watch()
+    outcome = Outcome(worker=worker.address)
+    try:
+        if job.version != __version__:
+            raise InputError(f"{worker.address} has femllg {__version__}. Install {job.version} on every worker.")
+        with watch.turn():
+            case, folder = job.case, job.folder
+            if _is_shared(job):
+                watch.wait_for(folder)
+            elif len(contents) != len(job.inputs):
+                raise InputError("a file that the case reads has changed since the sweep began.")
+            else:
+                outcome.scratch = tempfile.mkdtemp(prefix="femllg-", dir=worker.local_directory)
+                folder = Path(outcome.scratch, "run")
+                places = _unpack(job, contents, Path(outcome.scratch).resolve() / "inputs")
+                case, outcome.renamed = case.moved(places), {paths.seen_from(folder, places[f]): f for f in places}
+            run(case, folder, resume=True, threads=job.threads, observers=[watch])
+    except _Abandoned:
+        if outcome.scratch:
+            discard(outcome.scratch)
+        return Outcome(stopped=True)
+    except (InputError, SolverError) as error:
+        outcome.error = reworded(error)
+    except MemoryError:
+        outcome.error = "out of memory. Use fewer workers on a machine; `femllg check` estimates what a run needs."
+    except Exception as error:  # whatever it is, the other runs go on
+        log.exception("%s failed.", job.folder.name)
+        outcome.error = f"{type(error).__name__}: {error}"
+    if outcome.scratch:
+        folder = Path(outcome.scratch, "run")
+        outcome.files = [file.relative_to(folder).as_posix() for file in ownership.run_files(folder)]
+        outcome.error = outcome.error.replace(str(folder), str(job.folder))
+    return outcome
+
+
+def read_part(scratch: str, name: str, start: int, size: int) -> bytes:
+    with Path(scratch, "run", name).open("rb") as file:
+        file.seek(start)
+        return file.read(size)
+
+
+def discard(scratch: str) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _is_shared(job: Job) -> bool:
+    """Whether the sweep's folder and the case's files are the same here as where the sweep was started."""
+    with suppress(OSError), (job.folder.parent / DESCRIPTION).open("rb") as file:
+        ours = job.token.encode() in file.read(1000) and os.access(job.folder.parent, os.W_OK)
+        return ours and all(file_digest(path) == digest for path, digest in job.inputs.items())
+    return False
+
+
+def _unpack(job: Job, contents: list[bytes], folder: Path) -> dict[Path, Path]:
+    """Write the inputs as they lay to each other, since a mesh file may name its neighbours."""
+    places = {
+        path: folder / path.relative_to(os.path.commonpath([p.parent for p in job.inputs])) for path in job.inputs
+    }
+    for place, data in zip(places.values(), contents, strict=True):
+        place.parent.mkdir(parents=True, exist_ok=True)
+        place.write_bytes(data)
+    return places
+
+
+class _Watch(Observer):
+    """Stops a run, with a checkpoint, once its sweep has gone. Dask cannot stop a task that has begun."""
+
+    def __init__(self) -> None:
+        from distributed import get_worker
+
+        self._worker = get_worker()
+        self._key = self._worker.get_current_task()
+        self._looked, self._stopping = 0.0, False
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        while not _ONE_AT_A_TIME.acquire(timeout=_LOOK_SECONDS):
+            self._check()
+        try:
+            self._check()
+            yield
+        finally:
+            _ONE_AT_A_TIME.release()
+
+    def wait_for(self, folder: Path) -> None:
+        """Give an earlier attempt at this run the time to let go of its folder."""
+        lock, until = ownership.Lock(folder), time.monotonic() + _LOCK_SECONDS
+        while lock.path.exists() and os.access(lock.path, os.W_OK) and time.monotonic() < until:
+            with suppress(InputError):
+                lock.acquire()
+                lock.release()
+                return
+            self._check()
+            time.sleep(_LOOK_SECONDS)
+
+    def setup_progress(self, label: str, fraction: float) -> None:
+        self._check()
+
+    def progress(self, sim: Watched, fraction: float | None, dt: float | None) -> None:
+        if self._stopping:
+            raise _Abandoned
+        if time.monotonic() > self._looked + _LOOK_SECONDS:
+            self._looked, self._stopping = time.monotonic(), self._is_abandoned()
+            for observer in sim.observers if self._stopping else ():
+                if isinstance(observer, RunFolder):
+                    observer.checkpoint_seconds = 0  # it saves at the next step, just before that stops
+
+    def _check(self) -> None:
+        if self._is_abandoned():
+            raise _Abandoned
+
+    def _is_abandoned(self) -> bool:
+        task = self._worker.state.tasks.get(self._key)
+        return task is None or task.state == "cancelled" or self._worker.status.name in ("closing", "closed")

@@ -1,0 +1,27 @@
+"""The energy's second derivative on the product of the nodes' spheres."""
+
+import numpy as np
+
+from femllg.numerics.arrays import Floats
+from femllg.numerics.rotation import project
+from femllg.terms.field import EffectiveField
+
+
+class Hessian:
+    """A v = P ((m·H) v − δH[v]) in A/m, for v in the tangent planes of m, on to which P projects.
+
+    Along the great circles that start with the velocity v, the energy's curvature is μ0 Σ μ_i v_i·(A v)_i. So A is
+    symmetric in the inner product of the moments, unless a torque acts, and positive at a minimum.
+    """
+
+    def __init__(self, field: EffectiveField, m: Floats, t: float, H: Floats) -> None:
+        """H is the effective field at m. The state m must stay as it is while this is used."""
+        self.m = m
+        self.field_along_m = np.einsum("ij,ij->i", m, H)[:, None]
+        self._derivative = field.linearise(m, t, np.empty((len(m), 3, 3)), stray=True)
+
+    def apply(self, v: Floats, out: Floats) -> None:
+        """out ← A v, at the cost of one evaluation of the stray field."""
+        self._derivative.couple(v, out)
+        out += np.einsum("ijk,ik->ij", self._derivative.blocks, v)
+        project(self.m, self.field_along_m * v - out, out)
