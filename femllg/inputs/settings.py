@@ -32,6 +32,11 @@ def within(value: Any, name: str, low: float, high: float) -> float:
     return number
 
 
+def demag_tolerance(value: Any) -> float:
+    """The stray field is summed in single precision, which allows no better than the lower bound."""
+    return within(value, "demag.tolerance", 1e-6, 0.1)
+
+
 def whole(value: Any, name: str, least: int = 1) -> int:
     integral = isinstance(value, int | np.integer) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not integral or value < least:
@@ -87,7 +92,7 @@ class DemagSettings(_Settings):
     def parse(cls, keys: Mapping[str, Any] | bool | None, point: bool) -> "DemagSettings":
         given = cls._given({"enabled": keys} if isinstance(keys, bool) else keys, "demag")
         enabled = flag(given.get("enabled", not point or "factors" in given), "demag.enabled")
-        tolerance = within(given.get("tolerance", DEMAG_TOLERANCE), "demag.tolerance", 1e-6, 0.1)
+        tolerance = demag_tolerance(given.get("tolerance", DEMAG_TOLERANCE))
         if not point:
             if "factors" in given:
                 raise InputError(

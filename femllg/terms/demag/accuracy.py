@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.errors import InputError
+from femllg.inputs.settings import demag_tolerance
 from femllg.numerics.arrays import Floats
 
-DEFAULT_TOLERANCE = 1e-3
-TOLERANCES = (1e-6, 0.1)  # single precision allows no better than the first
+_CALIBRATED_AT = 1e-3  # the tolerance at which the reaches below were measured
 
 
 class Accuracy(NamedTuple):
@@ -23,7 +22,6 @@ class Accuracy(NamedTuple):
     closeness: tuple[float, float, float]  # closed forms within so many radii, for pairs with 0, 1 and 2 faces
     refinement: int  # of the quadrature for those pairs
     faint: float  # a face where Ms falls by less than this fraction gets less care
-    negligible: float  # a block below this fraction of its nodes' moments is moved to the diagonal
 
     @property
     def taper(self) -> float:
@@ -41,12 +39,7 @@ class Accuracy(NamedTuple):
 
 def accuracy_for(tolerance: float) -> Accuracy:
     """The settings that keep the energy of a smooth state within about `tolerance` of the exact Galerkin value."""
-    if not TOLERANCES[0] <= tolerance <= TOLERANCES[1]:
-        raise InputError(
-            f"demag.tolerance: {tolerance:g} is out of range; give a value from {TOLERANCES[0]:g} (the limit of single "
-            f"precision) to {TOLERANCES[1]:g}, or leave it out for {DEFAULT_TOLERANCE:g}"
-        )
-    tighter = DEFAULT_TOLERANCE / tolerance
+    tighter = _CALIBRATED_AT / demag_tolerance(tolerance)
     # The grid's error falls as about the fourth power of distance, and the plain quadrature's faster.
     grid, plain = max(tighter**0.22, 0.8), max(tighter**0.13, 1.0)
     return Accuracy(
@@ -55,5 +48,4 @@ def accuracy_for(tolerance: float) -> Accuracy:
         closeness=(1.313 * plain, 2.113 * plain, 2.113 * plain),
         refinement=max(math.ceil(math.log10(tighter) - 0.31), 0),
         faint=0.237 / tighter**0.5,
-        negligible=min(0.1 * tolerance, 1e-3),
     )

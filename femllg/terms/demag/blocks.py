@@ -1,7 +1,5 @@
 """A symmetric matrix of 3×3 blocks in single precision, of which the upper half is stored."""
 
-import math
-
 import numpy as np
 
 from femllg.numerics.arrays import Floats, Ints
@@ -88,30 +86,3 @@ def add_chunk(local: Ints, dense: Floats, slots: Ints, starts: Ints, columns: In
                         values[np.uint64(9 * block + 3 * a + b)] += dense[column, row, 4 * b + a]
     for index in range(count):
         slots[local[index]] = -1
-
-
-@serial
-def drop_small_blocks(starts: Ints, columns: Ints, values: Floats, limits: Floats) -> int:
-    """Move to the diagonal the blocks below the `limits` of both their nodes, pack the rest, and return their number.
-
-    A smooth state hardly feels the move. It is gradual, so that rounding cannot tip a whole block one way or the other.
-    """
-    kept = start = 0
-    for i in range(len(limits)):
-        stop, starts[i] = starts[i + 1], kept
-        for block in range(start, stop):
-            j, size = columns[block], 0.0
-            for k in range(9):
-                size += values[9 * block + k] * values[9 * block + k]
-            moved = 0.0 if j == i else min(max(3 - 2 * math.sqrt(size) / min(limits[i], limits[j]), 0.0), 1.0)
-            for k in range(9):
-                value = values[9 * block + k]
-                values[9 * kept + k] = (1 - moved) * value
-                if moved:
-                    values[9 * starts[i] + k] += 0.5 * moved * value
-                    values[9 * starts[j] + k] += 0.5 * moved * value
-            columns[kept] = j
-            kept += moved < 1
-        start = stop
-    starts[len(limits)] = kept
-    return kept

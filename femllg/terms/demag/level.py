@@ -29,7 +29,7 @@ def build_level(sites: Sites, charges: Charges, plan: Plan, report: Report, name
 
     total = plan.total.cost
     done = plan.work.cost / total
-    near = near_part(points, sites.lumped, charges, labels, plan.grid, plan.accuracy, within(report, 0, 0.9 * done))
+    near = near_part(points, charges, labels, plan.grid, plan.accuracy, within(report, 0, 0.9 * done))
     arrays: Arrays = {name + key: array for key, array in zip(_NEAR, near, strict=True)}
     arrays[f"{name}spacing"], arrays[f"{name}shape"] = np.array([plan.grid.spacing]), np.array(plan.grid.shape)
     rest, *grouped = members(labels, len(plan.groups))

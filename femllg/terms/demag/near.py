@@ -12,7 +12,7 @@ import numpy as np
 from femllg.numerics.arrays import Floats, Ints
 from femllg.terms.demag import chunks, pairs
 from femllg.terms.demag.accuracy import Accuracy
-from femllg.terms.demag.blocks import add_chunk, drop_small_blocks
+from femllg.terms.demag.blocks import add_chunk
 from femllg.terms.demag.charges import Charges, moments, spheres
 from femllg.terms.demag.grid import ORDER, SKEW, Grid, lattice_kernel
 from femllg.terms.demag.pattern import near_pattern
@@ -26,7 +26,7 @@ PAIRS = 4096  # in hand at a time, so that they stay in the cache
 
 
 def near_part(
-    points: Floats, lumped: Floats, charges: Charges, labels: Ints, grid: Grid, accuracy: Accuracy, report: Report
+    points: Floats, charges: Charges, labels: Ints, grid: Grid, accuracy: Accuracy, report: Report
 ) -> tuple[Ints, Ints, Floats]:
     """The arrays of `SymmetricBlocks` for C, leaving out pairs of elements that share a label above zero."""
     placed = grid.coordinates(points)
@@ -46,10 +46,6 @@ def near_part(
         if done % 8 == 0:
             report(0.15 + 0.85 * done / len(branches))
     values *= np.float32(1 / (4 * math.pi * grid.spacing))
-    kept = drop_small_blocks(starts, columns, values, accuracy.negligible * lumped)
-    # Shrunk in place: a copy would stand beside the original at the peak of memory.
-    values.resize(9 * kept + 1, refcheck=False)
-    columns.resize(kept, refcheck=False)
     return starts, columns, values
 
 

@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.inputs.settings import DEMAG_TOLERANCE
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
-from femllg.terms.demag.accuracy import DEFAULT_TOLERANCE, Accuracy, accuracy_for
+from femllg.terms.demag.accuracy import Accuracy, accuracy_for
 from femllg.terms.demag.body import Body, checked_body
 from femllg.terms.demag.level import Level, build_level
 from femllg.terms.demag.memory import peak_bytes, require_room
@@ -18,12 +19,12 @@ from femllg.terms.demag.sharpening import build_sharpening, sharpen
 from femllg.terms.demag.store import Arrays, entry_name, stored_or_built
 from femllg.terms.demag.workers import Report
 
-__all__ = ["DEFAULT_TOLERANCE", "StrayField", "estimate_memory"]
+__all__ = ["StrayField", "estimate_memory"]
 
 Progress = Callable[[str, float], None]
 
 
-def estimate_memory(positions: Floats, cells: Ints, Ms: Floats, tolerance: float = DEFAULT_TOLERANCE) -> int:
+def estimate_memory(positions: Floats, cells: Ints, Ms: Floats, tolerance: float = DEMAG_TOLERANCE) -> int:
     """About the most bytes that `StrayField` will hold at once, its set-up included."""
     body = checked_body(positions, cells, Ms)
     charges = body.charges()
@@ -52,7 +53,7 @@ class StrayField:
         positions: Floats,
         cells: Ints,
         Ms: Floats,
-        tolerance: float = DEFAULT_TOLERANCE,
+        tolerance: float = DEMAG_TOLERANCE,
         progress: Progress | None = None,
     ) -> None:
         def report(fraction: float) -> None:

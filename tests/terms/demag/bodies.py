@@ -58,6 +58,11 @@ def uniform(positions, direction):
     return np.tile(np.asarray(direction, float), (len(positions), 1))
 
 
+def energy(operator, positions, cells, m):
+    """2E/μ0 of any state, for Ms = 1."""
+    return -nodal_moments(positions, cells) @ (field(operator, m) * m).sum(axis=1)
+
+
 def energies(positions, cells, Ms=1.0, tolerance=1e-3, directions=None):
     """2E/μ0 of the uniform state along each direction: the volume times the factor, for Ms = 1."""
     operator = StrayField(positions, cells, Ms * np.ones(len(cells)), tolerance)

@@ -134,7 +134,7 @@ def test_a_mesh_graded_twenty_to_one_gets_nested_grids():
     exact = prism_field((80, 80, 40), positions[inner] / NM) + prism_field((8, 8, 8), local[inner])
     assert_allclose(H[inner], exact, atol=3e-3)
     assert operator.level.groups
-    assert operator.nbytes < 7000 * len(positions)
+    assert operator.nbytes < 9000 * len(positions)
 
 
 @slow
