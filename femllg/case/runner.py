@@ -53,6 +53,8 @@ def run(
             f"{inputs.pop()}: the case reads this file, and the run would replace it. Choose another --out."
         )
     sim, described = build(case, threads)
+    if resume:
+        sim.return_to_mesh_of(folder.path / ownership.CHECKPOINT)
     stages = json.loads(json.dumps(described))  # as a checkpoint gives them back
     text = as_run(case, sim, folder.path)
     folder.notes["stages"] = stages

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -10,10 +11,12 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.inputs.units import quantity
 from femllg.mesh import geometry, topology
+from femllg.mesh.layers import mirrored_layers
 from femllg.mesh.limits import require_room
 from femllg.mesh.mesh import Mesh, metres_per
+from femllg.mesh.recipe import Geometry, Recipe
 from femllg.mesh.scale import length, size_warnings
-from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.arrays import Bools, Floats, Ints
 
 
 def point(volume: float | str = 1.0) -> Mesh:
@@ -43,7 +46,8 @@ def point(volume: float | str = 1.0) -> Mesh:
 def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = None) -> Mesh:
     """A box of bricks with a corner at the origin. Its sides are the surfaces xmin, xmax, ymin, ymax, zmin and zmax.
 
-    Each brick is cut into six tetrahedra about the same main diagonal.
+    Each brick is cut into six tetrahedra, as the mirror image of its neighbours. So the mesh has the box's mirror
+    symmetry along each edge with an even number of bricks. Only in a single row of bricks are all cut alike.
 
     Args:
         size: The edges (lx, ly, lz), in `unit`.
@@ -61,35 +65,31 @@ def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = No
     counts = _three(cells, "cells", "whole numbers")
     if not all(isinstance(n, int | float | np.integer) and n is not True and n >= 1 and n % 1 == 0 for n in counts):
         raise InputError(f"cells: expected three whole numbers of at least 1, not {cells!r}")
-    nx, ny, nz = shape = [int(n) + 1 for n in counts]
     require_room(6.0 * math.prod(map(float, counts)), "cells")
+    counts = [int(n) for n in counts]
 
-    axes = [np.linspace(0, side, n) for side, n in zip(lengths, shape, strict=True)]
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    index = np.arange(nx * ny * nz, dtype=np.int32).reshape(shape)
-    tetrahedra = (index[:-1, :-1, :-1].reshape(-1, 1, 1) + _kuhn((ny * nz, nz, 1))).reshape(-1, 4)
-
-    surfaces = {}
-    for axis, letter in enumerate("xyz"):
-        for end, at in (("min", 0.0), ("max", lengths[axis])):
-            inside = (points[:, axis] != at)[tetrahedra]
-            touching = np.flatnonzero(inside.sum(axis=1) == 1)
-            surfaces[letter + end] = topology.side_nodes(tetrahedra, 4 * touching + inside[touching].argmax(axis=1))
-
-    tags: Ints
-    tags, names = np.zeros(len(tetrahedra), np.int64), {0: "0"}
+    points = _nodes(lengths, counts)
+    names = {0: "0"}
+    tags_alike: Ints = np.zeros(6 * math.prod(counts), np.uint8)  # were all bricks cut alike
+    tags = tags_alike
     if regions:
-        tags, names = _mark(regions, geometry.centroids(points * scale, tetrahedra))
+        tags_alike = _mark(regions, geometry.centroids(points * scale, _cut_alike(counts)))
+    tetrahedra = _cut(_mirrored_bricks(tags_alike.reshape(*counts, 6)))
+    if regions:
+        tags = _mark(regions, geometry.centroids(points * scale, tetrahedra))
+        names = _names(regions, tags)
+    keys = {"box": lengths, "cells": counts, "scale": scale, "regions": [names, tags_alike]}
     return Mesh._from_parts(
         points=points,
         cells=tetrahedra,
         unit=unit,
         scale=scale,
-        tags=tags,
+        tags=tags.astype(np.int64),
         regions=names,
-        surfaces=surfaces,
+        surfaces=_sides(points, tetrahedra),
         warnings=size_warnings(points, unit, scale),
         format="box",
+        _recipe=Recipe(keys, partial(_of_format_1, lengths, counts, tags_alike)),
     )
 
 
@@ -101,24 +101,72 @@ def _three(given: Any, name: str, what: str) -> list[Any]:
     return list(given)
 
 
-def _kuhn(strides: tuple[int, int, int]) -> Ints:
-    """The six paths along a brick's edges from its first corner to its last, as node offsets (6, 4)."""
-    paths = []
-    for order in permutations(range(3)):
-        path = np.cumsum([0, *(strides[axis] for axis in order)])
-        even = (order[1] - order[0]) % 3 == 1
-        paths.append(path if even else path[[0, 1, 3, 2]])
-    return np.array(paths, np.int32)
+def _nodes(lengths: list[float], counts: list[int]) -> Floats:
+    axes = [np.linspace(0, side, n + 1) for side, n in zip(lengths, counts, strict=True)]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
 
 
-def _mark(regions: Mapping[str, Any], centroids: Floats) -> tuple[Ints, dict[int, str]]:
+def _mirrored_bricks(tags: Ints) -> list[Bools]:
+    """For each axis, which slabs of bricks are mirrored along it. `tags` (nx, ny, nz, 6) are the cells' regions."""
+    counts = tags.shape[:3]
+    # A single row is a model of m(x), whose energy is symmetric in any cut. Cut alike, it is the chain of finite
+    # differences; mirrored, the error of its spin waves would be a quarter larger.
+    if sorted(counts)[1] == 1:
+        return [np.zeros(count, bool) for count in counts]
+    mirrored = []
+    for axis, count in enumerate(counts):
+        slabs = np.moveaxis(tags, axis, 0).reshape(count, -1)
+        layered = (slabs == slabs[:, :1]).all()
+        mirrored.append(mirrored_layers(slabs[:, 0] if layered else np.zeros(count, int)))
+    return mirrored
+
+
+def _cut(mirrored: list[Bools]) -> Ints:
+    """Six tetrahedra for each brick: the paths along its edges from one corner to the opposite one (Kuhn's cut)."""
+    nx, ny, nz = (len(slabs) + 1 for slabs in mirrored)
+    strides = np.array([ny * nz, nz, 1])
+    paths = np.empty((2, 2, 2, 6, 4), np.int32)  # as offsets from the brick's first node, for each way to mirror it
+    for flips in np.ndindex(2, 2, 2):
+        steps = np.where(flips, -strides, strides)
+        for number, order in enumerate(permutations(range(3))):
+            path = np.cumsum([strides @ flips, *steps[list(order)]])
+            odd_order = (order[1] - order[0]) % 3 != 1
+            inverted = (odd_order + sum(flips)) % 2
+            paths[flips][number] = path[[0, 1, 3, 2]] if inverted else path
+    first = np.arange(nx * ny * nz, dtype=np.int32).reshape(nx, ny, nz)[:-1, :-1, :-1]
+    offsets = paths[np.ix_(*(slabs.astype(int) for slabs in mirrored))]
+    return (first[..., None, None] + offsets).reshape(-1, 4)
+
+
+def _cut_alike(counts: list[int]) -> Ints:
+    return _cut([np.zeros(count, bool) for count in counts])
+
+
+def _sides(points: Floats, cells: Ints) -> dict[str, Ints]:
+    surfaces = {}
+    for axis, letter in enumerate("xyz"):
+        for end, at in (("min", 0.0), ("max", points[-1, axis])):
+            inside = (points[:, axis] != at)[cells]
+            touching = np.flatnonzero(inside.sum(axis=1) == 1)
+            surfaces[letter + end] = topology.side_nodes(cells, 4 * touching + inside[touching].argmax(axis=1))
+    return surfaces
+
+
+def _of_format_1(lengths: list[float], counts: list[int], tags: Ints) -> Geometry:
+    points = _nodes(lengths, counts)
+    cells = _cut_alike(counts)
+    return Geometry(points, cells, tags.astype(np.int64), _sides(points, cells))
+
+
+def _mark(regions: Mapping[str, Any], centroids: Floats) -> Ints:
+    """The tag of each cell, in the smallest type that holds it."""
     from femllg.inputs.formula import Formula
 
     if not isinstance(regions, Mapping):
         raise InputError('regions: expected names with a formula each, such as {"hard": "x < 20*nm"}')
-    tags, names = np.zeros(len(centroids), np.int64), {0: "rest"}
+    tags = np.zeros(len(centroids), np.min_scalar_type(len(regions)))
     for tag, (name, rule) in enumerate(regions.items(), 1):
-        key, names[tag] = f"regions.{name}", str(name)
+        key = f"regions.{name}"
         if callable(rule):
             inside = np.asarray(rule(*centroids.T))
         elif isinstance(rule, str) and "t" not in (formula := Formula(rule, key)).variables:
@@ -128,6 +176,11 @@ def _mark(regions: Mapping[str, Any], centroids: Floats) -> tuple[Ints, dict[int
         if inside.shape not in ((), tags.shape) or not np.isin(inside, (0, 1)).all():
             raise InputError(f'{key}: must be true or false at each cell, as "x < 20*nm" is')
         tags[np.broadcast_to(inside != 0, tags.shape)] = tag
+    return tags
+
+
+def _names(regions: Mapping[str, Any], tags: Ints) -> dict[int, str]:
+    names = dict(enumerate(["rest", *map(str, regions)]))
     present = np.unique(tags).tolist()
     for tag in names.keys() - {0, *present}:
         raise InputError(
@@ -136,4 +189,4 @@ def _mark(regions: Mapping[str, Any], centroids: Floats) -> tuple[Ints, dict[int
         )
     if 0 in present and "rest" in regions:
         raise InputError('regions.rest: "rest" names the cells that match no region; choose another name')
-    return tags, {tag: names[tag] for tag in present}
+    return {tag: names[tag] for tag in present}

@@ -5,7 +5,8 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
@@ -20,6 +21,7 @@ from femllg.output.table import Table
 from femllg.simulation.problem import Problem
 from femllg.simulation.stages import KINDS
 from femllg.simulation.stages.stage import FIELDS, Progress, Stage
+from femllg.simulation.stored_mesh import earlier_meshes, mesh_entries
 from femllg.terms.gather import current_density
 
 log = logging.getLogger(__name__)
@@ -30,6 +32,13 @@ _ANGLE_CHECK = 50  # steps between looks at that angle, where no row is due
 
 class Driver(ABC):
     """The working part of a Simulation, which adds what users call."""
+
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *args: Any, **keys: Any) -> Self:
+        driver = super().__new__(cls)
+        driver._arguments = (args[1:], keys)  # all but the mesh, for `return_to_mesh_of`
+        return driver
 
     def __init__(
         self, problem: Problem, solver: SolverSettings, observables: Observables, m: Floats, threads: int
@@ -104,6 +113,7 @@ class Driver(ABC):
             **{f"tables.{name}": table.to_numpy() for name, table in self.tables.items()},
             "reports": [dict(report) for report in self.reports],
             "warnings": list(self.warnings),
+            **mesh_entries(self._problem.given_mesh),
         }
         nodal = {"m": -2}
         if self._field.stray:
@@ -134,6 +144,23 @@ class Driver(ABC):
         if self._field.stray:
             self._field.last_stray.set_state(state, "stray.")
             self._field.stray.evaluations = state["stray_evaluations"]
+
+    def return_to_mesh_of(self, path: Path) -> None:
+        """Set the problem up anew on the mesh of a checkpoint, if that is another mesh of the same box or shape."""
+        if not path.is_file():
+            return
+        saved = checkpoint.load(path)
+        if saved.fingerprint.get("mesh") == self.fingerprint()["mesh"]:
+            return
+        args, keys = self._arguments
+        make: Any = type(self)
+        for mesh in earlier_meshes(self._problem.given_mesh, saved.state, path.parent):
+            twin = make(mesh, *args, **{key: keys[key] for key in keys if key != "mesh"})
+            if twin.fingerprint()["mesh"] == saved.fingerprint.get("mesh"):
+                checkpoint.require_same(saved.fingerprint, twin.fingerprint())
+                vars(self).update(vars(twin), observers=self.observers)
+                log.warning("The run goes on with the mesh that it began with. A new run would be meshed otherwise.")
+                return
 
     def reopen_stage(self) -> None:
         """Make the next call go on with the evolve stage that a restored state had just ended."""

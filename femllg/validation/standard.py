@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 _OOMMF = "OOMMF"
 _FILM = (500, 125, 3)
-_S_STATE = (0.96697, 0.12527, 0)
-_CROSSING = 138.5  # ps
+_S_STATE = (0.96654, 0.12606, 0)
+_CROSSING = 138.4  # ps
 
 
 def problem_3() -> Result:
@@ -58,10 +58,10 @@ def problem_4() -> Result:
     sim, table = _reverse(femllg.box(_FILM, (100, 25, 1), "nm"))
     reference = _trace("sp4_field1")
     checks = [
-        close("S-state ⟨m⟩", mean_m(table)[0], _S_STATE, "reference value", absolute=0.002),
+        close("S-state ⟨m⟩", mean_m(table)[0], _S_STATE, _OOMMF, absolute=0.002),
         at_most("stray-field evaluations to relax", sim.reports[0]["demag_evaluations"], 150, "target"),
         close("⟨m_x⟩ = 0 at (ps)", first_zero(table["t"] * 1e12, table["mx"]), _CROSSING, _OOMMF, absolute=1),
-        at_most("largest error of ⟨m⟩ in 1 ns", _error(table, reference), 0.035, _OOMMF),
+        at_most("largest error of ⟨m⟩ in 1 ns", _error(table, reference), 0.016, _OOMMF),
         unit_length(sim.table),
     ]
     return Result(checks, {"sp4": partial(_draw_traces, table, reference)})
@@ -76,8 +76,8 @@ def problem_4_unstructured() -> Result:
     checks = [
         at_most("5 nm: largest error of ⟨m⟩, against that of 7 nm", errors["5 nm"], errors["7 nm"], _OOMMF),
         at_most("3.5 nm: the same, against that of 5 nm", errors["3.5 nm"], errors["5 nm"], _OOMMF),
-        at_most("3.5 nm: the same, against the limit for bricks", errors["3.5 nm"], 0.035, _OOMMF),
-        close("3.5 nm: S-state ⟨m⟩", mean_m(finest)[0], _S_STATE, "reference value", absolute=0.002),
+        at_most("3.5 nm: the same", errors["3.5 nm"], 0.035, _OOMMF),
+        close("3.5 nm: S-state ⟨m⟩", mean_m(finest)[0], _S_STATE, _OOMMF, absolute=0.002),
         close("3.5 nm: ⟨m_x⟩ = 0 at (ps)", first_zero(finest["t"] * 1e12, finest["mx"]), _CROSSING, _OOMMF, absolute=1),
         unit_length(*tables.values()),
     ]
