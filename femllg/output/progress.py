@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Any
 
 from femllg.inputs.units import pretty
+from femllg.output.loop_text import field_text, loop_facts
 from femllg.output.observer import Observer, Watched
 
 
@@ -18,7 +19,7 @@ def in_notebook() -> bool:
 
 
 class ProgressDisplay(Observer):
-    """Shows the stage, the simulated time, the step and the time left, on standard error or in the notebook."""
+    """Shows the stage, the simulated time or the swept field, and the time left, on standard error or in a notebook."""
 
     def __init__(self) -> None:
         self._view: _Lines = _Notebook() if in_notebook() else _Terminal() if sys.stderr.isatty() else _Lines()
@@ -42,17 +43,20 @@ class ProgressDisplay(Observer):
             return
         facts = [] if dt is None else [f"t = {pretty(sim.t, 's')}", f"step {pretty(dt, 's')}"]
         facts = facts or [f"{sim.reports[-1].get('steps', 0)} iterations"]
+        if "field" in sim.reports[-1]:
+            facts.insert(0, _moment(sim))
         if fraction is not None and self._first and fraction > self._first[1]:
             left = (self._shown - self._first[0]) * (1 - fraction) / (fraction - self._first[1])
             facts.append(f"{_clock(left)} left")
         self._view.show(self._title, fraction, ", ".join(facts))
 
     def stage_ended(self, sim: Watched) -> None:
-        steps = f"{sim.reports[-1].get('steps', 0)} steps"
-        self._view.end(f"{self._title} done: t = {pretty(sim.t, 's')}, {steps}, {self._elapsed()}")
+        report = sim.reports[-1]
+        facts = [*(loop_facts(report) or [_moment(sim)]), f"{report.get('steps', 0)} steps", self._elapsed()]
+        self._view.end(f"{self._title} done: {', '.join(facts)}")
 
     def failed(self, sim: Watched, error: BaseException) -> None:
-        self._view.end(f"{self._title} stopped at t = {pretty(sim.t, 's')} after {self._elapsed()}")
+        self._view.end(f"{self._title} stopped at {_moment(sim)} after {self._elapsed()}")
 
     def close(self) -> None:
         """Take down a bar that is still showing."""
@@ -68,6 +72,12 @@ class ProgressDisplay(Observer):
             return False
         self._shown = now
         return True
+
+
+def _moment(sim: Watched) -> str:
+    """The swept field, in a stage that has one, or else the time."""
+    report = sim.reports[-1] if sim.reports else {}
+    return field_text(report["field"]) if "field" in report else f"t = {pretty(sim.t, 's')}"
 
 
 def _clock(seconds: float) -> str:

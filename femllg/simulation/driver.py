@@ -11,7 +11,6 @@ from typing import Any, Self
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.inputs.settings import SolverSettings
-from femllg.inputs.units import pretty
 from femllg.numerics.arrays import Floats
 from femllg.numerics.compiled import NODES_PER_THREAD, using_threads
 from femllg.observables.row import Observables
@@ -267,7 +266,7 @@ class Driver(ABC):
             opening = f"Stage {self.stage}: neighbouring nodes part by more than {_WIDEST_ANGLE:.0f}°"
             if not any(warning.startswith(opening) for warning in self.warnings):
                 self._warn(
-                    f"{opening} ({angle:.1f}° at t = {pretty(self.t, 's')}). The mesh does not resolve the state "
+                    f"{opening} ({angle:.1f}° at {stage.moment(self.t)}). The mesh does not resolve the state "
                     "there; see the column max_angle, and use smaller cells if it stays so."
                 )
         while stage.warnings:

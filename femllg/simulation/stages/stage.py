@@ -9,6 +9,7 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.inputs.keys import check_keys, choice
 from femllg.inputs.settings import SolverSettings
+from femllg.inputs.units import pretty
 from femllg.model.material import parse
 from femllg.numerics.arrays import Floats
 from femllg.numerics.saving import Saved
@@ -73,6 +74,10 @@ class Stage(Saved, ABC):
     @abstractmethod
     def report(self) -> dict[str, Any]:
         """The work so far, for the summary."""
+
+    def moment(self, t: float) -> str:
+        """Where the stage has got to, for messages."""
+        return f"t = {pretty(t, 's')}"
 
     def describe(self) -> dict[str, Any]:
         """The stage as data that JSON can hold, for telling whether a checkpoint is of this stage."""
