@@ -19,8 +19,8 @@ from femllg.case.case import FORMAT, Case
 from femllg.constants import GAMMA
 from femllg.errors import InputError, SolverError
 from femllg.inputs.units import pretty
-from femllg.output import checkpoint, ownership, summary
-from femllg.output.files import write_text
+from femllg.output import checkpoint, ownership, receipts, summary
+from femllg.output.files import publish, write_text
 from femllg.output.folder import RunFolder
 from femllg.output.observer import Observer
 
@@ -48,10 +48,9 @@ def run(
     folder = RunFolder(out, force, checkpoint_seconds(case))
     if not resume:
         folder.require_free()
-    if inputs := set(case.files).intersection(ownership.run_files(folder.path.resolve())):
-        raise InputError(
-            f"{inputs.pop()}: the case reads this file, and the run would replace it. Choose another --out."
-        )
+    _require_inputs_safe(case, folder.path)
+    if _keeps_case_file(case, folder.path, resume):
+        folder.keep.append(ownership.CASE)
     sim, described = build(case, threads)
     if resume:
         sim.return_to_mesh_of(folder.path / ownership.CHECKPOINT)
@@ -77,7 +76,9 @@ def run(
             log.info("The run is complete." if done else f"Resuming stage {sim.stage} at t = {pretty(sim.t, 's')}.")
         else:
             folder.start(sim)
-        write_text(folder.path / ownership.CASE, text)
+        if ownership.CASE not in folder.keep:
+            publish(folder.path / ownership.CASE, lambda path: write_text(path, text))
+            receipts.record(folder.path / ownership.CASE)
         for index, (kind, keys) in list(enumerate(case.stages))[sim.stage :]:
             try:
                 with case.blamed("stage", str(index)):
@@ -86,6 +87,25 @@ def run(
                 saved = folder.path / ownership.FINAL
                 raise SolverError(f"{case.path}: stage {index}: {error} The last good state is in {saved}.") from None
     return sim
+
+
+def _require_inputs_safe(case: Case, out: Path) -> None:
+    read = {*case.files, *(file.resolve() for file in case.files)}
+    if lost := read.intersection(ownership.run_files(out.resolve())):
+        raise InputError(f"{lost.pop()}: the case reads this file, and the run would replace it. Choose another --out.")
+
+
+def _keeps_case_file(case: Case, out: Path, resume: bool) -> bool:
+    """Whether the folder's case.toml stays as it is, because it is the user's, or is the one that starts this run."""
+    file = out / ownership.CASE
+    is_run = file.exists() and file.resolve() == (case.folder / case.path.name).resolve()
+    is_users = ownership.has_users_case(out)
+    if is_users and not (is_run or resume):
+        raise InputError(ownership.not_ours(out, [file]))
+    kept = is_users or (is_run and not resume)
+    if kept and (case.overridden or not is_run):
+        log.warning("%s: is yours and is left as it is, so it does not record this run.", file)
+    return kept
 
 
 def as_run(case: Case, sim: Simulation, out: Path) -> str:
@@ -100,12 +120,13 @@ def as_run(case: Case, sim: Simulation, out: Path) -> str:
     for stage in stages:
         text += "\n[[stage]]\n" + tomli_w.dumps({"stage": stage}).removeprefix("[stage]\n")
     text = re.sub(r",\n +", ", ", re.sub(r",\n *\]", "]", re.sub(r"\[\n +", "[", text)))  # a vector on one line
-    return f"# The case as femllg {__version__} ran it.\n{text}"
+    return f"{ownership.CASE_HEAD}{__version__} ran it.\n{text}"
 
 
 def _require_continuation(earlier: list[dict[str, Any]], stages: list[dict[str, Any]], binding: int) -> None:
     """The first `binding` stages must be as they were, but the very last may be longer."""
-    before, now = dict[str, Any](), dict[str, Any]()
+    before: dict[str, Any] = {}
+    now: dict[str, Any] = {}
     for index, old in enumerate(earlier[:binding]):
         if index >= len(stages):
             before[f"stage.{index} (removed)"] = True

@@ -3,6 +3,7 @@
 import typer
 
 from femllg.cli.run import CaseFile, Settings
+from femllg.errors import escaped
 
 
 def command(case_file: CaseFile, settings: Settings = None) -> None:
@@ -10,4 +11,4 @@ def command(case_file: CaseFile, settings: Settings = None) -> None:
     from femllg import case
 
     for line in case.check(case.load(case_file, settings or ())):
-        typer.echo(line)
+        typer.echo(escaped(line))

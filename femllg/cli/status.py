@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from femllg.errors import InputError, SolverError
+from femllg.errors import InputError, SolverError, escaped
 
 FAILED, BAD_INPUT, SIGNALLED = 1, 2, 128
 
@@ -42,7 +42,7 @@ def reported(command: Callable[..., None]) -> Callable[..., None]:
 
 def _stop(status: int, message: str) -> NoReturn:
     with suppress(OSError):
-        typer.echo(message, err=True)
+        typer.echo(escaped(message), err=True)
     raise typer.Exit(status)
 
 
@@ -54,7 +54,7 @@ class _Handler(logging.Handler):
         self._seen: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        text = ("warning: " if record.levelno >= logging.WARNING else "") + escaped(record.getMessage())
         if text not in self._seen:
             self._seen.add(text)
             with suppress(OSError):

@@ -10,6 +10,7 @@ import numpy as np
 
 from femllg import __version__
 from femllg.errors import InputError
+from femllg.output import history
 from femllg.output.files import replacing, require_format
 from femllg.output.migrations import migrated
 
@@ -50,7 +51,10 @@ def load(path: str | Path) -> Checkpoint:
             require_format(header["format"], FORMAT, str(path))
             arrays = {name.removeprefix("state."): archive[name] for name in archive.files if name != "header"}
             state = migrated(header["state"] | arrays, header["format"])
-            return Checkpoint(state, dict(header["fingerprint"]), dict(header["notes"]))
+            notes = dict(header["notes"])
+            if "history" in notes:
+                history.complete(Path(path), state, notes)
+            return Checkpoint(state, dict(header["fingerprint"]), notes)
     except InputError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:

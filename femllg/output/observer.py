@@ -9,6 +9,7 @@ from femllg.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from femllg.mesh import Mesh
+    from femllg.output.table import Table
 
 
 class Watched(Protocol):
@@ -19,6 +20,8 @@ class Watched(Protocol):
     stage: int
     threads: int
     setup_seconds: float
+    table: Table
+    tables: dict[str, Table]
     reports: list[dict[str, Any]]
     warnings: list[str]
     observers: list[Observer]
@@ -27,7 +30,7 @@ class Watched(Protocol):
 
     def fingerprint(self) -> dict[str, str]: ...
 
-    def get_state(self) -> dict[str, Any]: ...
+    def get_state(self, history: bool = True) -> dict[str, Any]: ...
 
     def set_state(self, state: dict[str, Any]) -> None: ...
 
@@ -50,11 +53,14 @@ class Observer:
     def snapshot(self, sim: Watched, fields: dict[str, Floats]) -> None:
         """A snapshot of these nodal fields is due."""
 
+    def stage_table(self, sim: Watched, table: str) -> None:
+        """The stage that begins will fill this table of its own."""
+
     def stage_row(self, sim: Watched, table: str, values: dict[str, float]) -> None:
         """A row is due in one of the stage's own tables."""
 
     def stage_fields(self, sim: Watched, name: str, fields: dict[str, Floats]) -> None:
-        """The stage has found nodal fields of its own, which are no snapshot of the state."""
+        """The stage has found nodal fields of its own, real or complex: the next of the series `name`."""
 
     def progress(self, sim: Watched, fraction: float | None, dt: float | None) -> None:
         """A step or iteration is done, with the share of the stage and the step in seconds where they are known."""

@@ -1,120 +1,155 @@
-"""Which files in a folder are femllg's, and which run may write them."""
+"""Which files in a folder are femllg's. Only those are ever replaced or deleted."""
 
-import errno
-import json
-import logging
 import os
 import re
-import sys
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from femllg.errors import InputError
-from femllg.output import series
-from femllg.output.files import PARTIAL, writing
+from femllg.output import receipts, summary
+from femllg.output.files import PARTIAL, WAITING, OutputError, require_no_link, writing
+from femllg.output.lock import LOCK
+from femllg.output.series import COLLECTION_HEAD, SNAPSHOTS, Layout
 
-log = logging.getLogger(__name__)
-
-LOCK = ".femllg-lock"
-TABLE, SUMMARY, CASE, FINAL, CHECKPOINT = "table.csv", "summary.json", "case.toml", "final.vtu", "checkpoint.npz"
+TABLE = "table.csv"
+SUMMARY = "summary.json"
+CASE = "case.toml"
+FINAL = "final.vtu"
+CHECKPOINT = "checkpoint.npz"
+HISTORY = "checkpoint.history"
 SWEEP = "sweep.json"  # marks the folder of a sweep
-# In the order of deletion: no checkpoint outlives its table, and no list its snapshots.
-_NAMES = (CHECKPOINT, series.COLLECTION, series.INDEX, TABLE, FINAL, CASE, SUMMARY)
-_SNAPSHOT = re.compile(rf"m_(\d{{6,}})\.vtu({re.escape(PARTIAL)})?")
+CASE_HEAD = "# The case as femllg "
+
+_RESULT_NAME = re.compile(r"(?!(table|snapshots|m|sweep)$)[a-z][a-z0-9_]*")
+_HEAD_BYTES = 400  # within which each kind of file shows its mark
+# A pattern for the start of each kind. A table may have been saved again by a spreadsheet.
+_MARKS = {
+    ".csv": rb"^\W*(stage|file\W+stage\W+t\W+row)\b",
+    ".pvd": re.escape(COLLECTION_HEAD.encode()),
+    ".vtu": rb"femllg_format",
+    ".npz": rb"^PK.*(state\.[\w.]+|header)\.npy",
+    ".json": rb'^{\s*"format": \d+,\s*"version": "[^"]*",\s*"status"',
+    ".history": rb'^{"afresh"',
+    ".toml": b"^" + CASE_HEAD.encode(),
+}
 
 
-def snapshot_files(folder: Path, first: int = 0) -> list[Path]:
-    """The snapshots from number `first` on, complete or not."""
-    files = (folder / series.FOLDER).glob("m_*")
-    return [file for file in files if (match := _SNAPSHOT.fullmatch(file.name)) and int(match[1]) >= first]
+def result_names(folder: Path) -> list[str]:
+    """The names of the tables and series that the stages of the run in `folder` have yielded."""
+    with suppress(InputError, TypeError):
+        return [name for name in summary.read(folder / SUMMARY).get("results", []) if _RESULT_NAME.fullmatch(name)]
+    return []
 
 
 def run_files(folder: Path) -> list[Path]:
-    """The files in `folder` whose names a run uses."""
-    named = [folder / (name + ending) for name in _NAMES for ending in ("", PARTIAL)]
-    return [file for file in named if os.path.lexists(file)] + snapshot_files(folder)
+    """The files in `folder` whose names its run uses, but for a case.toml of the user's, and without plots.
+
+    They are in the order of deletion: no checkpoint outlives its table, and the summary, which names some, goes last.
+    """
+    names = result_names(folder)
+    files = _versions(folder, [CHECKPOINT, HISTORY])
+    for layout in (SNAPSHOTS, *map(Layout.of_result, names)):
+        files += _series_files(folder, layout)
+    files += _versions(folder, [TABLE, *(f"{name}.csv" for name in names), FINAL, CASE, SUMMARY])
+    return [file for file in files if file != folder / CASE or not has_users_case(folder)]
+
+
+def holds_run(folder: Path) -> bool:
+    return any(file.suffix != PARTIAL for file in run_files(folder))
+
+
+def has_users_case(folder: Path) -> bool:
+    """Whether the folder has a case.toml that femllg did not write, or that was edited since."""
+    case = folder / CASE
+    if not case.exists():
+        return False
+    if CASE in receipts.recorded(folder):
+        return case not in receipts.unchanged(folder)
+    return not _has_mark(case)
 
 
 def require_ours(folder: Path) -> None:
-    """Refuse a folder in which a run would overwrite somebody else's files."""
+    """Refuse a folder in which a run would overwrite somebody else's files, or write through a link."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, but the output needs a folder. Choose another name.")
     if (folder / SWEEP).exists():
         raise InputError(
             f"{folder}: holds a sweep, which a single run cannot resume or replace. Choose another folder."
         )
-    if (files := run_files(folder)) and not (folder / LOCK).exists() and not _has_summary(folder):
-        raise InputError(
-            f"{folder}: holds {', '.join(file.name for file in files[:5])}, which femllg did not write and will not "
-            "overwrite. Choose another folder."
-        )
+    for name in (SNAPSHOTS.folder, *result_names(folder)):
+        require_no_link(folder / name)
+    files = [file for file in run_files(folder) if file.suffix != PARTIAL and file.exists()]
+    if _has_mark(folder / SUMMARY) or _has_mark(folder / CHECKPOINT):
+        # The run's own records may be damaged in any way, and its series are too long to look through.
+        records = (SUMMARY, CHECKPOINT, HISTORY)
+        files = [file for file in files if file.parent == folder and file.name not in records]
+        foreign = [file for file in files if not _has_mark(file) and file.stat().st_size]
+    else:
+        foreign = [file for file in files if not ((folder / LOCK).exists() and _has_mark(file))]
+        foreign += [folder / CASE] * has_users_case(folder)
+    if foreign:
+        raise InputError(not_ours(folder, foreign))
 
 
-def delete(files: list[Path]) -> None:
+def require_result_free(folder: Path, name: str) -> None:
+    """Refuse to begin a stage's own table or series where a file of the user's has one of its names."""
+    if not _RESULT_NAME.fullmatch(name):
+        raise ValueError(f"A stage's table or series cannot be called {name!r}.")
+    require_no_link(folder / name)
+    files = _versions(folder, [f"{name}.csv"]) + _series_files(folder, Layout.of_result(name))
+    files += [folder / name] * (folder / name).is_file()
+    if foreign := [file for file in files if file.suffix != PARTIAL]:
+        raise OutputError(not_ours(folder, foreign))
+
+
+def not_ours(folder: Path, files: list[Path]) -> str:
+    names = ", ".join(file.relative_to(folder).as_posix() for file in files[:5])
+    return (
+        f"{folder}: holds {names}, which femllg did not write and will not overwrite. "
+        "Move that away, or choose another folder."
+    )
+
+
+def delete_run(folder: Path, keep: Collection[Path] = ()) -> None:
+    """Delete what a run wrote and the plots that were drawn of it, and nothing else."""
+    subfolders = [folder / name for name in result_names(folder)]
+    files = [*receipts.unchanged(folder), *run_files(folder)]
+    delete(file for file in files if file not in keep)
+    if not (folder / CASE).exists():  # else its receipt tells whether it was edited
+        delete([folder / receipts.RECEIPTS])
+    for subfolder in subfolders:
+        with suppress(OSError):  # the user's own files keep their folder
+            subfolder.rmdir()
+
+
+def delete_series(folder: Path, layout: Layout) -> None:
+    delete(_series_files(folder, layout))
+    with suppress(OSError):
+        (folder / layout.folder).rmdir()
+
+
+def delete(files: Iterable[Path]) -> None:
     for file in files:
         with writing(file):
             file.unlink(missing_ok=True)
 
 
-def _has_summary(folder: Path) -> bool:
-    with suppress(OSError, ValueError, TypeError):
-        return {"format", "status", "setup_seconds", "stages"} <= set(json.loads((folder / SUMMARY).read_bytes()))
+def _series_files(folder: Path, layout: Layout) -> list[Path]:
+    return _versions(folder, [layout.collection, layout.index_file]) + layout.files(folder)
+
+
+def _versions(folder: Path, names: Iterable[str]) -> list[Path]:
+    endings = (WAITING + PARTIAL, WAITING, PARTIAL, "")
+    files = [folder / (name + ending) for name in names for ending in endings]
+    return [file for file in files if os.path.lexists(file)]
+
+
+def _has_mark(file: Path) -> bool:
+    """Whether the file begins as femllg begins one of its kind."""
+    mark = _MARKS[Path(file.name.removesuffix(WAITING)).suffix]
+    if file.is_file():
+        with suppress(OSError), file.open("rb") as stream:
+            head = stream.read(_HEAD_BYTES).replace(b"\r", b"")
+            return bool(re.search(mark, head, re.DOTALL))
     return False
-
-
-class Lock:
-    """One run's claim on a folder. The system drops the lock when the process ends, so none is ever stale.
-
-    A simulation in Python holds it only during a stage. The mark that it leaves in the lock file tells it afterwards
-    whether another run has used the folder in between.
-    """
-
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / LOCK
-        self._mark = os.urandom(16).hex().encode()
-        self._descriptor: int | None = None
-
-    def acquire(self) -> None:
-        if self._descriptor is not None:
-            return
-        with writing(self.path.parent):
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            _lock(descriptor)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES, errno.EDEADLK):
-                os.close(descriptor)
-                raise InputError(
-                    f"{self.path.parent}: another run is writing to this folder. Wait for it, or choose another folder."
-                ) from None
-            log.warning("%s: this file system has no locks, so see that no other run uses it.", self.path.parent)
-        self._descriptor = descriptor
-
-    def mark(self) -> None:
-        assert self._descriptor is not None
-        with writing(self.path):
-            os.lseek(self._descriptor, 0, os.SEEK_SET)
-            os.write(self._descriptor, self._mark)
-
-    def require_mark(self) -> None:
-        assert self._descriptor is not None
-        os.lseek(self._descriptor, 0, os.SEEK_SET)
-        if os.read(self._descriptor, len(self._mark)) != self._mark:
-            raise InputError(f"{self.path.parent}: was deleted or used by another run since this one last wrote to it.")
-
-    def release(self) -> None:
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-            self._descriptor = None
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -11,10 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.inputs.keys import suggestion
 from femllg.inputs.units import pretty
 from femllg.numerics.arrays import Floats, Ints
-from femllg.output import series, summary
+from femllg.output import summary
+from femllg.output.files import latest
 from femllg.output.ownership import FINAL, SUMMARY, TABLE
+from femllg.output.results import joined
+from femllg.output.series import SNAPSHOTS, Layout
 from femllg.output.table import Table
 from femllg.output.vtu import Stored
 
@@ -26,7 +29,7 @@ class Run:
     """A run's `summary` and `table`, its `mesh`, its last state `m`, and its snapshots.
 
     For each snapshot, `times` gives its time (s), `snapshot_stages` its stage, and `snapshot_rows` the last row of the
-    table by then, which holds its applied field.
+    table by then, which holds its applied field. What a stage yields of its own is in `tables` and `fields`.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -34,19 +37,22 @@ class Run:
             raise InputError(f"{folder}: no such folder. Give the folder that a run wrote.")
         self.folder = folder
         self.summary = summary.read(folder / SUMMARY)
-        try:
-            index = list(csv.DictReader((folder / series.INDEX).read_text(encoding="utf-8").splitlines()))
-            self.times: Floats = np.array([entry["t"] for entry in index], float)
-            self.snapshot_stages: Ints = np.array([entry["stage"] for entry in index], int)
-            self.snapshot_rows: Ints = np.array([entry["row"] for entry in index], int)
-        except (OSError, ValueError, KeyError, TypeError, csv.Error):
-            raise InputError(f"{folder / series.INDEX}: is missing or damaged. Copy a run's whole folder.") from None
+        entries = SNAPSHOTS.entries(folder)
+        self.times: Floats = np.array([entry.t for entry in entries], float)
+        self.snapshot_stages: Ints = np.array([entry.stage for entry in entries], int)
+        self.snapshot_rows: Ints = np.array([entry.row for entry in entries], int)
 
     @cached_property
     def table(self) -> Table:
         if self.summary.get("status") != "finished" and not (self.folder / TABLE).exists():
             return Table([])
         return Table.read(self.folder / TABLE)
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        """The tables that stages have yielded of their own, by name: that of NAME.csv is `tables["NAME"]`."""
+        files = {name: self.folder / f"{name}.csv" for name in self.summary.get("results", [])}
+        return {name: Table.read(file) for name, file in files.items() if file.exists()}
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -61,7 +67,38 @@ class Run:
         """The nodal fields of one snapshot by name ("m", "H_eff", ...); -1 is the last."""
         if not -len(self.times) <= index < len(self.times):
             raise InputError(f"{self.folder}: has {len(self.times)} snapshots, counted from 0, so none is {index}.")
-        return Stored(self.folder / series.file_name(index % len(self.times))).arrays("PointData")
+        return Stored(self.folder / SNAPSHOTS.file_name(index % len(self.times))).arrays("PointData")
+
+    def fields(self, name: str, index: int) -> dict[str, Any]:
+        """The nodal fields in one file of a series that a stage has yielded, in SI. Complex ones come back complex.
+
+        Args:
+            name: The series, as in NAME.pvd.
+            index: The file's number, counted from 0 over the whole run; -1 is the last.
+
+        Example:
+            profile = run.fields("modes", 0)
+        """
+        count = len(self.field_rows(name))
+        if not -count <= index < count:
+            raise InputError(f"{self.folder}: has {count} files of {name}, counted from 0, so none is {index}.")
+        return joined(Stored(self.folder / Layout.of_result(name).file_name(index % count)).arrays("PointData"))
+
+    def field_rows(self, name: str) -> Ints:
+        """For each file of a stage's series, the row of `tables[name]` that it belongs to.
+
+        Args:
+            name: The series, as in NAME.pvd.
+
+        Example:
+            frequencies = run.tables["modes"]["f"][run.field_rows("modes")]
+        """
+        layouts = {known: Layout.of_result(known) for known in self.summary.get("results", [])}
+        known = [known for known, layout in layouts.items() if (self.folder / layout.collection).exists()]
+        if name not in known:
+            hint = suggestion(name, known) if known else "Its stages have yielded none."
+            raise InputError(f"{self.folder}: has no series of fields called '{name}'. {hint}")
+        return np.array([entry.row for entry in layouts[name].entries(self.folder)], int)
 
     def plot(self, out: str | Path | None = None, **options: Any) -> Any:
         """Draw what suits the run; the options are those of `femllg.plot.plot_run`."""
@@ -69,9 +106,9 @@ class Run:
 
     @cached_property
     def _last(self) -> Stored:
-        final = self.folder / FINAL
+        final = latest(self.folder / FINAL)
         if len(self.times) and (self.summary.get("status") == "running" or not final.exists()):
-            return Stored(self.folder / series.file_name(len(self.times) - 1))
+            return Stored(self.folder / SNAPSHOTS.file_name(len(self.times) - 1))
         if not final.exists():
             raise InputError(f"{self.folder}: holds no magnetisation yet. Wait for a snapshot or the end of a stage.")
         return Stored(final)

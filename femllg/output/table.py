@@ -7,19 +7,24 @@ import io
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.keys import suggestion
 from femllg.numerics.arrays import Floats
+from femllg.output.files import writing
 
 MAX_ROWS = 10_000_000  # a stage
+COUNTERS = frozenset({"stage", "mode", "image"})  # the columns that hold whole numbers
+_CSV_ENDINGS = (".csv", ".txt", ".dat", "")  # those that promise no other format
 
 
-class Table:
+class Table(dict[Any, Any]):
     """Named columns of SI numbers, as a stage returns them. docs/output.md lists the columns.
+
+    `pandas.DataFrame(table)` has the same columns, and `numpy.asarray(table)` the shape (rows, columns).
 
     Args:
         columns: The names of the columns. A new table has no rows.
@@ -29,6 +34,8 @@ class Table:
         mx = table["mx"]  # a NumPy array
         last_row = table[-1]  # a dict
     """
+
+    # pandas takes named columns only from a dict. The dict itself stays empty; each way to read it is answered here.
 
     def __init__(self, columns: Sequence[str]) -> None:
         self.columns = list(columns)
@@ -48,13 +55,51 @@ class Table:
         if key not in self.columns:
             raise KeyError(f"The table has no column '{key}'. {suggestion(key, self.columns)}")
         column = np.array(self._numbers[self.columns.index(key) :: width])
-        return column.astype(int) if key == "stage" else column
+        return column.astype(int) if key in COUNTERS else column
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
 
-    def keys(self) -> list[str]:
+    def __reversed__(self) -> Iterator[Any]:
+        return (self[row] for row in reversed(range(len(self))))
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.columns
+
+    def keys(self) -> Any:
         return list(self.columns)
+
+    def values(self) -> Any:
+        return [self[column] for column in self.columns]
+
+    def items(self) -> Any:
+        return [(column, self[column]) for column in self.columns]
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return self[key] if key in self.columns else default
+
+    def copy(self) -> Table:
+        return self.since(0)
+
+    def _refuse_change(self, *args: Any, **keys: Any) -> NoReturn:
+        raise TypeError("A table's columns cannot be changed. Change dict(table), or table.to_pandas().")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse_change
+    __eq__ = object.__eq__
+    __ne__ = object.__ne__
+    __hash__ = object.__hash__  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table.from_numpy, (self.columns, self.to_numpy())
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.asarray(self.to_numpy(), dtype)
+
+    def since(self, row: int) -> Table:
+        """A table of the rows from this one on, counted from 0."""
+        table = Table(self.columns)
+        table._numbers = self._numbers[row * len(self.columns) :]
+        return table
 
     def to_numpy(self) -> Floats:
         """Shape (rows, columns)."""
@@ -69,8 +114,14 @@ class Table:
         return pandas.DataFrame({column: self[column] for column in self.columns})
 
     def save(self, path: str | Path) -> None:
-        """Write the table as CSV, as a run does."""
-        with Path(path).open("w", encoding="utf-8", newline="") as file:
+        """Write the table as CSV, as a run does. A name that promises another format is refused."""
+        path = Path(path).expanduser()
+        if path.suffix.lower() not in _CSV_ENDINGS:
+            raise InputError(
+                f"{path}: a table is saved as CSV, not as {path.suffix}. End the name with .csv. For other formats, "
+                "use the methods of table.to_pandas(), or numpy.save with table.to_numpy()."
+            )
+        with writing(path), path.open("w", encoding="utf-8", newline="") as file:
             file.write(header_line(self.columns))
             file.writelines(row_line(self.columns, self[index]) for index in range(len(self)))
 
@@ -102,7 +153,7 @@ class Table:
         lines = [f"Table of {len(self)} rows: {', '.join(self.columns)}", "".join(f"{name:>13}" for name in names)]
         for index in shown:
             lines.append(f"{'...':>13}" if index is None else "".join(f"{self[index][name]:13.5g}" for name in names))
-        return "\n".join(lines)
+        return "\n".join(map(printable, lines))
 
 
 def header_line(columns: Iterable[str]) -> str:
@@ -114,7 +165,7 @@ def header_line(columns: Iterable[str]) -> str:
 
 def row_line(columns: Iterable[str], values: Mapping[str, float]) -> str:
     """The shortest digits that read back as the same floats."""
-    return ",".join(str(int(values[c])) if c == "stage" else repr(float(values[c])) for c in columns) + "\n"
+    return ",".join(str(int(values[c])) if c in COUNTERS else repr(float(values[c])) for c in columns) + "\n"
 
 
 def printable(name: str) -> str:

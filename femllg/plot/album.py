@@ -4,6 +4,7 @@ import base64
 from pathlib import Path
 
 from femllg.inputs.keys import choice
+from femllg.output import receipts
 from femllg.output.files import writing
 from femllg.plot.canvas import FORMATS, File, Picture
 
@@ -22,6 +23,7 @@ class Album(dict[str, Picture]):
             for name, figure in self.items():
                 self.files.append(made(folder) / f"{name}.{format}")
                 figure.save(self.files[-1])
+                receipts.record(self.files[-1])
         return self
 
     def __repr__(self) -> str:

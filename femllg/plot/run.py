@@ -13,6 +13,7 @@ from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.inputs.units import pretty
 from femllg.numerics.arrays import Ints
+from femllg.output import receipts
 from femllg.output.run import Run
 from femllg.plot import curves
 from femllg.plot.album import Album, made
@@ -79,6 +80,7 @@ def plot_run(
         made(film.parent)
         part.animate(film, view, color, arrows)
         album.files.append(film)
+        receipts.record(film)
     return album
 
 

@@ -17,6 +17,7 @@ from femllg.observables.row import Observables
 from femllg.output import checkpoint
 from femllg.output.observer import Observer
 from femllg.output.table import Table
+from femllg.simulation.notices import Notices
 from femllg.simulation.problem import Problem
 from femllg.simulation.stages import KINDS
 from femllg.simulation.stages.stage import FIELDS, Progress, Stage
@@ -57,6 +58,7 @@ class Driver(ABC):
         self.tables: dict[str, Table] = {}  # those that stages yield, by name
         self.reports: list[dict[str, Any]] = []
         self.warnings: list[str] = []
+        self._notices = Notices(self.warnings)
         self.observers: list[Observer] = []
         self.setup_seconds = 0.0
         self._current: Stage | None = None  # the stage that runs or ran last
@@ -76,7 +78,8 @@ class Driver(ABC):
         """
         found = {}
         for name in names:
-            values, name = self._m, choice(name, FIELDS, "fields")
+            name = choice(name, FIELDS, "fields")
+            values = self._m
             if name == "j":
                 j = current_density(self._current.field.terms, self.t) if self._current else None
                 if j is None:
@@ -95,22 +98,23 @@ class Driver(ABC):
     def fingerprint(self) -> dict[str, str]:
         """A digest of each part of the problem."""
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self, history: bool = True) -> dict[str, Any]:
         """Arrays and plain data, by name, that fix all that follows.
 
         The entry `nodal` names the arrays over the unknowns, and `order` gives the first node of each unknown.
+        Without `history`, the tables have no rows and only the last stage has its report.
         """
+        tables = {"table": self.table} | {f"tables.{name}": table for name, table in self.tables.items()}
         state = {
             "m": self._m.copy(),
             "order": self._space.unknowns.order,
             "t": self.t,
             "stage": self.stage,
             "open": self._open,
-            "table": self.table.to_numpy(),
             "first_row": self._first_row,
             "stage_tables": {name: table.columns for name, table in self.tables.items()},
-            **{f"tables.{name}": table.to_numpy() for name, table in self.tables.items()},
-            "reports": [dict(report) for report in self.reports],
+            **{key: (table if history else Table(table.columns)).to_numpy() for key, table in tables.items()},
+            "reports": [dict(report) for report in (self.reports if history else self.reports[-1:])],
             "warnings": list(self.warnings),
             **mesh_entries(self._problem.given_mesh),
         }
@@ -137,6 +141,7 @@ class Driver(ABC):
         }
         self.reports = [dict(report) for report in state["reports"]]
         self.warnings = list(state["warnings"])
+        self._notices = Notices(self.warnings)
         self._current = None
         self._saved_stage = {key: value for key, value in state.items() if key.startswith("stage.")}
         self._saved_axes = {key: axis for key, axis in state["nodal"].items() if key in self._saved_stage}
@@ -164,7 +169,8 @@ class Driver(ABC):
     def reopen_stage(self) -> None:
         """Make the next call go on with the evolve stage that a restored state had just ended."""
         if not self._open:
-            self.stage, self._open = self.stage - 1, True
+            self.stage -= 1
+            self._open = True
 
     def _stage(self, kind: str, keys: Mapping[str, Any]) -> Stage:
         return KINDS[choice(kind, KINDS, "kind")](self._problem, self.solver, self.stage, keys)
@@ -181,14 +187,11 @@ class Driver(ABC):
             self._begin(stage, resumed)
             with self._threads():
                 self._follow(stage)
-            self.stage, self._open = self.stage + 1, False
+            self.stage += 1
+            self._open = False
             for observer in self.observers:
                 observer.stage_ended(self)
-        table = self._table_of(stage)
-        rows = Table(table.columns)
-        for index in range(self._first_row, len(table)):
-            rows.append(table[index])
-        return rows
+        return self._table_of(stage).since(self._first_row)
 
     def _table_of(self, stage: Stage) -> Table:
         return self.tables.get(stage.own_table, Table([])) if stage.own_table else self.table
@@ -199,6 +202,8 @@ class Driver(ABC):
     def _begin(self, stage: Stage, resumed: bool) -> None:
         for observer in self.observers:
             observer.stage_started(self, stage.kind, resumed)
+            if stage.own_table:
+                observer.stage_table(self, stage.own_table)
         self._set_up()
         self._evaluations_before = self._evaluations()
         with self._threads():
@@ -263,14 +268,14 @@ class Driver(ABC):
             for observer in self.observers:
                 observer.snapshot(self, fields)
         if angle > _WIDEST_ANGLE:
-            opening = f"Stage {self.stage}: neighbouring nodes part by more than {_WIDEST_ANGLE:.0f}°"
-            if not any(warning.startswith(opening) for warning in self.warnings):
-                self._warn(
-                    f"{opening} ({angle:.1f}° at {stage.moment(self.t)}). The mesh does not resolve the state "
-                    "there; see the column max_angle, and use smaller cells if it stays so."
-                )
+            coarse = (
+                f"neighbouring nodes part by more than {_WIDEST_ANGLE:.0f}° ({angle:.1f}° at {stage.moment(self.t)}). "
+                "The mesh does not resolve the state there; see the column max_angle, and use smaller cells if it "
+                "stays so."
+            )
+            self._notices.give_in_stage(self.stage, coarse, once=True)
         while stage.warnings:
-            self._warn(f"Stage {self.stage}: {stage.warnings.pop(0)}")
+            self._notices.give_in_stage(self.stage, stage.warnings.pop(0))
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
@@ -307,6 +312,4 @@ class Driver(ABC):
         return using_threads(min(self.threads, max(1, self._space.nodes // NODES_PER_THREAD)))
 
     def _warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
-            log.warning(message)
+        self._notices.give(message)

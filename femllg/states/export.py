@@ -51,7 +51,7 @@ def write_ovf(path: str | os.PathLike[str], mesh: Mesh, m: Floats, Ms: Any, cell
     target = Path(path)
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
+        with partial.open("xb") as file:
             file.write("".join(f"# {line}\n" for line in header).encode())
             file.write(np.r_[CHECK_VALUES[8], M.ravel()].astype("<f8").tobytes())
             file.write(b"\n# End: Data Binary 8\n# End: Segment\n")

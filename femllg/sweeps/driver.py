@@ -11,7 +11,6 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from femllg import __version__
 from femllg.case.case import Case, load
 from femllg.case.settings import Overrides
 from femllg.errors import InputError, SolverError
@@ -67,7 +66,8 @@ def sweep(
         raise InputError("--workers starts workers here, and --scheduler uses those of a cluster. Give one of the two.")
     if not isinstance(case, str | Path | Case):
         raise InputError(f"case: expected the path of a case file, not {case!r:.60}.")
-    threads, workers = whole(threads, "threads"), None if workers is None else whole(workers, "workers")
+    threads = whole(threads, "threads")
+    workers = None if workers is None else whole(workers, "workers")
     clusters.require_dask()
     plan = Plan(case.changed(overrides) if isinstance(case, Case) else load(case, overrides), vary)
     path = Path(f"{plan.case.path.stem}.sweep" if out is None else out).expanduser()
@@ -90,7 +90,9 @@ class _Driver:
     """`due` lists the runs that are still to be done."""
 
     def __init__(self, folder: SweepFolder, threads: int) -> None:
-        self.folder, self.plan, self.threads = folder, folder.plan, threads
+        self.folder = folder
+        self.plan = folder.plan
+        self.threads = threads
         unfinished = [index for index, row in enumerate(folder.rows) if row["status"] != "finished"]
         self._ended = len(folder.rows) - len(unfinished)
         log.info("%d runs%s.", len(folder.rows), f", of which {self._ended} have finished" if self._ended else "")
@@ -109,7 +111,8 @@ class _Driver:
         self._alone = False
 
     def follow(self, cluster: clusters.Cluster) -> None:
-        self._cluster, signals = cluster, Signals()
+        self._cluster = cluster
+        signals = Signals()
         signals.install()
         try:
             for index in self.due:
@@ -128,10 +131,12 @@ class _Driver:
                 cluster.client.cancel([*self._running, *self._shipped.values()])
 
     def _submit(self, index: int) -> None:
-        case, client, folder = self.plan.cases[index], self._cluster.client, self.folder
+        case = self.plan.cases[index]
+        client = self._cluster.client
+        folder = self.folder
         assert isinstance(case, Case)
         inputs = {path: digest for file in case.files for path, digest in self.plan.inputs[file].items()}
-        job = Job(case, folder.path.resolve() / folder.names[index], folder.token, inputs, self.threads, __version__)
+        job = Job.of(case, folder.path.resolve() / folder.names[index], folder.token, inputs, self.threads)
         self._attempts[index] += 1
         key = f"femllg-{folder.token}-{index}-{self._attempts[index]}"
         contents = [] if self._cluster.local else [self._ship(path) for path in inputs]
@@ -152,7 +157,8 @@ class _Driver:
 
     def _collect_some(self) -> None:
         """All that end within a moment, so that sweep.csv is written once for them."""
-        before, until = self._ended, time.monotonic() + _POLL_SECONDS
+        before = self._ended
+        until = time.monotonic() + _POLL_SECONDS
         try:
             with suppress(Empty):
                 while self._running and (left := until - time.monotonic()) > 0:
@@ -164,7 +170,8 @@ class _Driver:
     def _collect(self, future: Any) -> None:
         from distributed import KilledWorker
 
-        index, client = self._running.pop(future), self._cluster.client
+        index = self._running.pop(future)
+        client = self._cluster.client
         try:
             if future.cancelled() or client.status != "running":
                 raise SolverError("The scheduler has gone, or has cancelled the sweep. Go on with it by --resume.")

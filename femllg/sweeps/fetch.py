@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -10,8 +11,9 @@ from typing import Any
 import tomli_w
 
 from femllg.case import paths
-from femllg.output import ownership
-from femllg.output.files import replacing, writing
+from femllg.errors import InputError
+from femllg.output import ownership, receipts
+from femllg.output.files import make_subfolder, replacing, write_bytes
 from femllg.sweeps.folder import clear_run
 from femllg.sweeps.job import Outcome, discard, read_part
 
@@ -29,17 +31,30 @@ def fetch(client: Any, outcome: Outcome, folder: Path) -> None:
         except (OSError, KeyError) as error:
             raise WorkerLost from error
 
+    def parts(name: str) -> Iterator[bytes]:
+        for start in count(0, PART_BYTES):
+            yield (part := on_worker(read_part, name, start, PART_BYTES))
+            if len(part) < PART_BYTES:
+                return
+
     clear_run(folder)
-    # The summary comes last, because it is what says that a run has finished; and a checkpoint needs all before it.
-    for name in sorted(outcome.files, key=lambda name: (name == ownership.SUMMARY, name == ownership.CHECKPOINT)):
-        with writing(folder):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        with replacing(folder / name) as file:
-            for start in count(0, PART_BYTES):
-                part = on_worker(read_part, name, start, PART_BYTES)
-                file.write(_at_home(part, outcome, folder) if name == ownership.CASE else part)
-                if len(part) < PART_BYTES:
-                    break
+    if foreign := [folder / name for name in outcome.files if (folder / name).exists()]:
+        raise InputError(ownership.not_ours(folder, foreign))
+    if ownership.SUMMARY in outcome.files:
+        summary = b"".join(parts(ownership.SUMMARY))
+        make_subfolder(folder)
+        # The summary names the run's files, so it comes first. Only when all are there may it say "finished".
+        write_bytes(folder / ownership.SUMMARY, summary.replace(b'"status": "finished"', b'"status": "running"', 1))
+        others = [name for name in outcome.files if name != ownership.SUMMARY]
+        for name in sorted(others, key=lambda name: name == ownership.CHECKPOINT):  # which needs all the others
+            make_subfolder((folder / name).parent)
+            if name == ownership.CASE:
+                write_bytes(folder / name, _at_home(b"".join(parts(name)), outcome, folder))
+                receipts.record(folder / name)
+            else:
+                with replacing(folder / name) as file:
+                    file.writelines(parts(name))
+        write_bytes(folder / ownership.SUMMARY, summary)
     with suppress(WorkerLost):
         on_worker(discard)
 
@@ -47,6 +62,9 @@ def fetch(client: Any, outcome: Outcome, folder: Path) -> None:
 def _at_home(case: bytes, outcome: Outcome, folder: Path) -> bytes:
     """case.toml with the user's files in place of the worker's copies."""
     for there, here in outcome.renamed.items():
-        old, new = (tomli_w.dumps({"a": path})[4:-1].encode() for path in (there, paths.seen_from(folder, here)))
-        case = case.replace(old, new)
+        case = case.replace(_quoted(there), _quoted(paths.seen_from(folder, Path(here))))
     return case
+
+
+def _quoted(path: str) -> bytes:
+    return tomli_w.dumps({"a": path}).removeprefix("a = ").rstrip().encode()

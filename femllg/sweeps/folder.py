@@ -6,6 +6,7 @@ import csv
 import io
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,15 +14,30 @@ from typing import Any
 
 from femllg import __version__
 from femllg.errors import InputError
-from femllg.output import ownership, series, summary
-from femllg.output.files import require_format, write_text, writing
+from femllg.output import ownership, receipts, summary
+from femllg.output.files import WAITING, publish, require_format, require_no_link, write_text, writing
+from femllg.output.lock import LOCK, Lock
+from femllg.output.series import SNAPSHOTS
 from femllg.output.table import Table, printable
 from femllg.sweeps.plan import Plan, as_text, combinations
 
 FORMAT = 1
-DESCRIPTION, RESULTS = "sweep.json", "sweep.csv"
+DESCRIPTION = ownership.SWEEP
+RESULTS = "sweep.csv"
 FIGURES = ("coercive_field", "remanence", "BH_max")  # of a run's last hysteresis stage
 NOTES = ("folder", "error", "warnings")
+_FORMULA = re.compile(r"['\s]*[=+@-]")  # how a cell begins that a spreadsheet would work out
+_QUANTITY = re.compile(r"[+-]([\d.]+([eE][+-]?\d+)?( ?[^\W\d_]+(\^?\d)?(/[^\W\d_]+(\^?\d)?)?)?|inf)")  # as -5 kJ/m^3
+
+
+def as_cell(value: Any) -> str:
+    """A cell of sweep.csv. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    text = printable(str(value))
+    return "'" + text if _FORMULA.match(text) and not _QUANTITY.fullmatch(text) else text
+
+
+def from_cell(cell: str) -> str:
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 def run_name(index: int, count: int) -> str:
@@ -46,12 +62,13 @@ def read_description(folder: Path) -> dict[str, Any]:
 
 def clear_run(folder: Path) -> None:
     """Delete what a run wrote, and nothing else."""
+    require_no_link(folder)
     ownership.require_ours(folder)
     if folder.exists():
-        lock = ownership.Lock(folder)
+        lock = Lock(folder)
         lock.acquire()
         try:
-            ownership.delete(ownership.run_files(folder))
+            ownership.delete_run(folder)
         finally:
             lock.release()
 
@@ -60,7 +77,10 @@ class SweepFolder:
     """`rows` holds what sweep.csv says of each run. `token` is in sweep.json, for a worker to know this folder by."""
 
     def __init__(self, path: Path, plan: Plan, resume: bool, force: bool) -> None:
-        self.path, self.plan, self._resume, self._force = path, plan, resume, force
+        self.path = path
+        self.plan = plan
+        self._resume = resume
+        self._force = force
         self.token = os.urandom(16).hex()
         self.names = [run_name(index, len(plan.values)) for index in range(len(plan.values))]
         self.rows: list[dict[str, Any]] = [{"status": "pending"} for _ in self.names]
@@ -72,7 +92,7 @@ class SweepFolder:
         digests = self.plan.digests()
         with writing(self.path):
             self._earlier(digests)
-        lock = ownership.Lock(self.path)
+        lock = Lock(self.path)
         lock.acquire()
         try:
             if (earlier := self._earlier(digests)) and self._force:
@@ -106,11 +126,11 @@ class SweepFolder:
         results = dict.fromkeys(column for row in self.rows for column in row if column not in NOTES)
         text = io.StringIO()
         writer = csv.DictWriter(text, list(dict.fromkeys([*self._vary, *results, *NOTES])), lineterminator="\n")
-        writer.writeheader()
+        writer.writerow({column: as_cell(column) for column in writer.fieldnames})
         for name, values, row in zip(self.names, self.plan.values, self.rows, strict=True):
             cells = row | {key: as_text(value) for key, value in values.items()} | {"folder": name}
-            writer.writerow({column: printable(str(cell)) for column, cell in cells.items()})
-        write_text(self.path / RESULTS, text.getvalue())
+            writer.writerow({column: as_cell(cell) for column, cell in cells.items()})
+        publish(self.path / RESULTS, lambda path: write_text(path, text.getvalue()))
 
     def _earlier(self, digests: list[dict[str, str] | None]) -> dict[str, Any] | None:
         """The description of the sweep that is in the folder, if this one may go on with it or replace it."""
@@ -119,6 +139,8 @@ class SweepFolder:
         earlier = read_description(self.path) if (self.path / DESCRIPTION).exists() else None
         count = len(earlier["cases"]) if earlier else 0
         own = {run_name(index, count) for index in range(count)}
+        for name in own.union(self.names):
+            require_no_link(self.path / name)
         foreign = [name for name in (RESULTS, ownership.SUMMARY) if not earlier and (self.path / name).exists()]
         foreign += [name for name in self.names if name not in own and ownership.run_files(self.path / name)]
         if foreign:
@@ -131,12 +153,22 @@ class SweepFolder:
                 "another folder."
             )
         elif earlier:
-            for file in self.plan.inputs:
-                if file.parent.name in own and file.parent.parent == self.path.resolve():
-                    raise InputError(
-                        f"{file}: the case reads this file, and --force would delete it. Choose another --out."
-                    )
+            self._require_replaceable(own)
         return earlier
+
+    def _require_replaceable(self, runs: set[str]) -> None:
+        """Refuse --force before it deletes anything, if it would take a file of the user's or one that is needed."""
+        needed = {file.resolve() for files in self.plan.inputs.values() for file in files}
+        needed.add((self.plan.case.folder / self.plan.case.path.name).resolve())
+        for name in sorted(runs):
+            folder = self.path.resolve() / name
+            ownership.require_ours(folder)
+            if lost := needed.intersection(ownership.run_files(folder)):
+                raise InputError(
+                    f"{lost.pop()}: the sweep reads this file, and --force would delete it. Choose another --out."
+                )
+            if ownership.has_users_case(folder):
+                raise InputError(ownership.not_ours(folder, [folder / ownership.CASE]))
 
     def _require_same(self, earlier: dict[str, Any], digests: list[dict[str, str] | None]) -> None:
         advice = "Give the same case and --vary to resume it, replace it (--force), or choose another folder."
@@ -151,11 +183,15 @@ class SweepFolder:
                 )
 
     def _delete(self, count: int) -> None:
-        ownership.delete([self.path / RESULTS])
+        ownership.delete(
+            [*receipts.unchanged(self.path), self.path / receipts.RECEIPTS, self.path / (RESULTS + WAITING)]
+        )
+        with suppress(PermissionError):  # a reader has it open; it is replaced as soon as that ends
+            (self.path / RESULTS).unlink(missing_ok=True)
         for index in range(count):
             folder = self.path / run_name(index, count)
             clear_run(folder)
             with suppress(OSError):  # the user's own files keep their folder
-                (folder / ownership.LOCK).unlink()
-                (folder / series.FOLDER).rmdir()
+                (folder / LOCK).unlink()
+                (folder / SNAPSHOTS.folder).rmdir()
                 folder.rmdir()

@@ -8,11 +8,12 @@ import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+from pathlib import Path, PurePath
+from typing import Any
 
 from femllg import __version__
 from femllg.case import paths
@@ -21,12 +22,10 @@ from femllg.case.runner import run
 from femllg.errors import InputError, SolverError
 from femllg.output import ownership
 from femllg.output.folder import RunFolder
+from femllg.output.lock import Lock
 from femllg.output.observer import Observer, Watched
 from femllg.sweeps.folder import DESCRIPTION
 from femllg.sweeps.plan import file_digest, reworded
-
-if TYPE_CHECKING:
-    pass
 
 log = logging.getLogger(__name__)
 
@@ -38,14 +37,22 @@ _LOCK_SECONDS = 120
 
 @dataclass(frozen=True)
 class Job:
-    """`folder` is the run's place in the sweep's folder, and `inputs` holds a digest of each file that it reads."""
+    """`folder` is the run's place in the sweep's folder, and `inputs` holds a digest of each file that it reads.
+
+    All its paths are pure ones, those in `case` too: a Path that was made on Windows cannot be unpickled on Linux.
+    """
 
     case: Case
-    folder: Path
+    folder: PurePath
     token: str
-    inputs: dict[Path, str | None]
+    inputs: dict[PurePath, str | None]
     threads: int
     version: str
+
+    @classmethod
+    def of(cls, case: Case, folder: Path, token: str, inputs: dict[Path, str | None], threads: int) -> Job:
+        digests = {PurePath(path): digest for path, digest in inputs.items()}
+        return cls(_with_paths(case, PurePath), PurePath(folder), token, digests, threads, __version__)
 
 
 @dataclass
@@ -57,7 +64,7 @@ class Outcome:
     worker: str = ""
     scratch: str = ""
     files: list[str] = field(default_factory=list)
-    renamed: dict[str, Path] = field(default_factory=dict)  # the user's file for each path in the worker's case.toml
+    renamed: dict[str, str] = field(default_factory=dict)  # the user's file for each path in the worker's case.toml
 
 
 class _Abandoned(KeyboardInterrupt):
@@ -68,14 +75,16 @@ def perform(job: Job, contents: list[bytes]) -> Outcome:
     """Run in the sweep's folder if this machine has it, else in a scratch folder from the `contents` of the inputs."""
     from distributed import get_worker
 
-    worker, watch = get_worker(), _Watch()
+    worker = get_worker()
+    watch = _Watch()
     outcome = Outcome(worker=worker.address)
     try:
         if job.version != __version__:
             raise InputError(f"{worker.address} has femllg {__version__}. Install {job.version} on every worker.")
         with watch.turn():
-            case, folder = job.case, job.folder
             if _is_shared(job):
+                case = _with_paths(job.case, Path)
+                folder = Path(job.folder)
                 watch.wait_for(folder)
             elif len(contents) != len(job.inputs):
                 raise InputError("a file that the case reads has changed since the sweep began.")
@@ -83,7 +92,8 @@ def perform(job: Job, contents: list[bytes]) -> Outcome:
                 outcome.scratch = tempfile.mkdtemp(prefix="femllg-", dir=worker.local_directory)
                 folder = Path(outcome.scratch, "run")
                 places = _unpack(job, contents, Path(outcome.scratch).resolve() / "inputs")
-                case, outcome.renamed = case.moved(places), {paths.seen_from(folder, places[f]): f for f in places}
+                case = _with_paths(job.case, lambda path: places.get(path) or Path(path.as_posix()))
+                outcome.renamed = {paths.seen_from(folder, place): str(file) for file, place in places.items()}
             run(case, folder, resume=True, threads=job.threads, observers=[watch])
     except _Abandoned:
         if outcome.scratch:
@@ -113,19 +123,27 @@ def discard(scratch: str) -> None:
     shutil.rmtree(scratch, ignore_errors=True)
 
 
+def _with_paths(case: Case, convert: Callable[[Any], Any]) -> Case:
+    tables = paths.changed(case.tables, lambda key, path: convert(path))
+    return replace(case, path=convert(case.path), folder=convert(case.folder), tables=tables)
+
+
 def _is_shared(job: Job) -> bool:
     """Whether the sweep's folder and the case's files are the same here as where the sweep was started."""
-    with suppress(OSError), (job.folder.parent / DESCRIPTION).open("rb") as file:
+    if not isinstance(Path(), type(job.folder)):  # the sweep was started on another kind of system
+        return False
+    with suppress(OSError), Path(job.folder.parent, DESCRIPTION).open("rb") as file:
         ours = job.token.encode() in file.read(1000) and os.access(job.folder.parent, os.W_OK)
-        return ours and all(file_digest(path) == digest for path, digest in job.inputs.items())
+        return ours and all(file_digest(Path(path)) == digest for path, digest in job.inputs.items())
     return False
 
 
-def _unpack(job: Job, contents: list[bytes], folder: Path) -> dict[Path, Path]:
+def _unpack(job: Job, contents: list[bytes], folder: Path) -> dict[PurePath, Path]:
     """Write the inputs as they lay to each other, since a mesh file may name its neighbours."""
-    places = {
-        path: folder / path.relative_to(os.path.commonpath([p.parent for p in job.inputs])) for path in job.inputs
-    }
+    levels = zip(*(path.parent.parts for path in job.inputs), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+    anchors = list(dict.fromkeys(path.anchor for path in job.inputs))  # several, for files on several drives
+    places = {path: Path(folder, str(anchors.index(path.anchor)), *path.parts[max(shared, 1) :]) for path in job.inputs}
     for place, data in zip(places.values(), contents, strict=True):
         place.parent.mkdir(parents=True, exist_ok=True)
         place.write_bytes(data)
@@ -140,7 +158,8 @@ class _Watch(Observer):
 
         self._worker = get_worker()
         self._key = self._worker.get_current_task()
-        self._looked, self._stopping = 0.0, False
+        self._looked = 0.0
+        self._stopping = False
 
     @contextmanager
     def turn(self) -> Iterator[None]:
@@ -154,7 +173,8 @@ class _Watch(Observer):
 
     def wait_for(self, folder: Path) -> None:
         """Give an earlier attempt at this run the time to let go of its folder."""
-        lock, until = ownership.Lock(folder), time.monotonic() + _LOCK_SECONDS
+        lock = Lock(folder)
+        until = time.monotonic() + _LOCK_SECONDS
         while lock.path.exists() and os.access(lock.path, os.W_OK) and time.monotonic() < until:
             with suppress(InputError):
                 lock.acquire()
@@ -170,7 +190,8 @@ class _Watch(Observer):
         if self._stopping:
             raise _Abandoned
         if time.monotonic() > self._looked + _LOOK_SECONDS:
-            self._looked, self._stopping = time.monotonic(), self._is_abandoned()
+            self._looked = time.monotonic()
+            self._stopping = self._is_abandoned()
             for observer in sim.observers if self._stopping else ():
                 if isinstance(observer, RunFolder):
                     observer.checkpoint_seconds = 0  # it saves at the next step, just before that stops

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from femllg.output.files import writing
+from femllg.output.files import replacing
 from femllg.validation.checks import Result
 
 if TYPE_CHECKING:
@@ -24,8 +24,8 @@ def save(result: Result, folder: Path) -> list[Path]:
         figure = Figure(figsize=(6.0, 4.0), layout="constrained")
         draw(figure)
         paths.append(folder / f"{name}.png")
-        with writing(paths[-1]):
-            figure.savefig(paths[-1], dpi=200)
+        with replacing(paths[-1]) as file:
+            figure.savefig(file, format="png", dpi=200)
     return paths
 
 

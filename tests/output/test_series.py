@@ -6,8 +6,21 @@ from hypothesis import strategies as st
 
 from femllg import point
 from femllg.output.files import OutputError
-from femllg.output.series import Entry, Series, shown_times
+from femllg.output.series import Entry, Series, Timeline
 from femllg.output.vtu import VtuWriter
+
+
+def shown_times(times):
+    """As they are when added at once, which must be as when added one by one."""
+    at_once = Timeline()
+    at_once.extend(times)
+    growing = Timeline()
+    for t in times:
+        before = list(growing.shown)
+        kept = growing.extend([t])
+        assert growing.shown[:kept] == before[:kept] and kept in (0, len(before))
+    assert growing.shown == at_once.shown
+    return np.array(at_once.shown)
 
 
 @given(st.lists(st.sampled_from([0, 0, 1e-15, 1e-12, 1e-3]), min_size=1, max_size=30))
