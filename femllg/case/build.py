@@ -13,6 +13,7 @@ from femllg.errors import InputError
 from femllg.inputs.keys import check_keys, flag, spelled
 from femllg.inputs.units import quantity
 from femllg.mesh import Mesh
+from femllg.mesh.mesh import as_film
 from femllg.model import material
 from femllg.output.folder import CHECKPOINT_SECONDS
 
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
     from femllg.simulation import Simulation
 
 _MESH_KEYS = {
-    "file": ("file", "unit", "merge"),
-    "box": ("box", "cells", "unit", "regions"),
+    "file": ("file", "unit", "merge", "film"),
+    "box": ("box", "cells", "unit", "regions", "film"),
     "point": ("point", "volume"),
 }
 _NEEDED = {"unit": 'the length unit of the coordinates, such as unit = "nm"', "cells": "cells = [nx, ny, nz]"}
@@ -78,14 +79,15 @@ def checkpoint_seconds(case: Case) -> float:
 def _mesh(case: Case, regions: Regions) -> Mesh:
     table = case.tables["mesh"]
     if spelled("shape", table):
-        common = ("shape", "unit", "cell_size")
+        common = ("shape", "unit", "cell_size", "film")
         keys = {spelled(key, common) or key: value for key, value in table.items()}
         materials = regions.all_materials()
         with case.blamed("mesh"):
             _require(keys, ["unit"])
             if reserved := {"kind", "material"} & set(keys):
                 raise InputError(f"{reserved.pop()}: unknown key.")
-            return femllg.mesh.shape(keys.pop("shape"), material=materials, **keys)
+            film = keys.pop("film", False)
+            return as_film(femllg.mesh.shape(keys.pop("shape"), material=materials, **keys), film)
     with case.blamed("mesh"):
         keys = check_keys(table, ["shape", *(key for known in _MESH_KEYS.values() for key in known)], "mesh")
         if not flag(keys.get("point", False), "point"):
@@ -102,8 +104,10 @@ def _mesh(case: Case, regions: Regions) -> Mesh:
         if kind == "point":
             return femllg.mesh.point(keys.get("volume", 1.0))
         if kind == "box":
-            return femllg.mesh.box(keys["box"], keys["cells"], keys["unit"], keys.get("regions"))
-        return femllg.mesh.read_mesh(keys["file"], keys["unit"], merge=flag(keys.get("merge", False), "merge"))
+            mesh = femllg.mesh.box(keys["box"], keys["cells"], keys["unit"], keys.get("regions"))
+        else:
+            mesh = femllg.mesh.read_mesh(keys["file"], keys["unit"], merge=flag(keys.get("merge", False), "merge"))
+        return as_film(mesh, keys.get("film", False))
 
 
 def _require(keys: Mapping[str, Any], needed: list[str]) -> None:

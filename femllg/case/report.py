@@ -5,7 +5,9 @@ import numpy as np
 from femllg.case.build import build
 from femllg.case.case import Case
 from femllg.inputs.units import pretty
+from femllg.mesh.columns import columns
 from femllg.mesh.limits import memory
+from femllg.model.film import film_hint
 from femllg.model.resolution import resolution
 
 
@@ -25,6 +27,10 @@ def check(case: Case) -> list[str]:
         ]
     for name, length, size, _ in resolution(mesh, sim.constants):
         rows.append(("resolution", f"{name} {pretty(length, 'm')}, cells up to {pretty(size, 'm')}"))
+    if mesh.film:
+        rows.append(("film", f"m is uniform across each layer: {columns(mesh).max() + 1} columns"))
+    elif hint := film_hint(mesh, sim.constants, sim.demag.enabled):
+        rows.append(("hint", hint))
     rows.append(("stray field", "on" if sim.demag.enabled else "off"))
     for index, (kind, keys) in enumerate(case.stages):
         rows.append((f"stage {index}", " ".join([kind, *([f"({', '.join(keys)})"] if keys else [])])))

@@ -19,6 +19,7 @@ class Equation:
 
     def __init__(self, field: EffectiveField, alpha: Floats, gamma: Floats) -> None:
         self.field, self.alpha = field, alpha
+        gamma = field.space.unknowns.hold(np.array(gamma, float))  # a frozen node does not precess
         self.beta = gamma / (1 + alpha**2)
         self.speeds = gamma / np.sqrt(1 + alpha**2)  # |∂t m| for a unit torque
         self.speed = float(self.speeds.max())

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.inputs.keys import flag
 from femllg.inputs.units import length_unit
 from femllg.mesh import geometry, topology
 from femllg.mesh.describe import describe
@@ -28,6 +29,7 @@ class Mesh:
         tags: The region of each cell (cells,), as a whole number.
         regions: The name of each tag.
         surfaces: The triangles (faces, 3) of each named surface.
+        film: Whether m is held uniform along z within each magnetic layer. The nodes must stand in columns.
 
     Example:
         corner = femllg.Mesh([[0, 0, 0], [5, 0, 0], [0, 5, 0], [0, 0, 5]], [[0, 1, 2, 3]], unit="nm")
@@ -46,6 +48,7 @@ class Mesh:
     repairs: list[str]
     warnings: list[str]
     format: str
+    film: bool = False
 
     def __init__(
         self,
@@ -55,9 +58,10 @@ class Mesh:
         tags: Any = None,
         regions: Mapping[int, str] | None = None,
         surfaces: Mapping[str, Any] | None = None,
+        film: bool = False,
     ) -> None:
         scale = metres_per(unit)
-        self._store(**checked(points, cells, tags, regions, surfaces), unit=unit, scale=scale)
+        self._store(**checked(points, cells, tags, regions, surfaces), unit=unit, scale=scale, film=flag(film, "film"))
 
     @classmethod
     def _from_parts(cls, **parts: Any) -> "Mesh":
@@ -153,6 +157,7 @@ class Mesh:
             repairs=list(self.repairs),
             warnings=list(self.warnings),
             format=self.format,
+            film=self.film,
         ), np.flatnonzero(used)
 
     def describe(self) -> dict[str, Any]:
@@ -172,6 +177,11 @@ class Mesh:
             if names:
                 parts.append(f"{kind} {listed(names, 6)}")
         return f"<Mesh: {'; '.join(parts)}>"
+
+
+def as_film(mesh: Mesh, film: Any) -> Mesh:
+    """The mesh with a user's key `film`. Only its magnetic part must be in columns, so the Simulation checks that."""
+    return Mesh._from_parts(**vars(mesh) | {"film": True}) if flag(film, "film") else mesh
 
 
 def metres_per(unit: Any) -> float:

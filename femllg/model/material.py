@@ -26,7 +26,7 @@ UNITS = {
     "conductivity": "S/m",
 }
 AXES = ("Ku_axis", "D_axis", "cubic_axes")
-KEYS = (*UNITS, *AXES, "magnetic")
+KEYS = (*UNITS, *AXES, "magnetic", "frozen")
 GRAIN = "grain"  # in place of an axis: the region's crystal axes, as the mesh gives them
 
 _Z = np.array([0.0, 0.0, 1.0])
@@ -58,6 +58,7 @@ class Constants(TypedDict, total=False):
     c44: Field
     conductivity: Field
     magnetic: Field
+    frozen: Field
 
 
 class Material:
@@ -76,6 +77,7 @@ class Material:
         c11, c12, c44: The elastic constants in Pa.
         conductivity: In S/m, for solved currents.
         magnetic: False leaves the region out of the magnet.
+        frozen: True keeps m as it is, in every stage. A condition such as "x < 10*nm" freezes the cells where it holds.
 
     Example:
         cobalt = femllg.Material(Ms="1400 kA/m", A=3e-11, Ku=5.2e5, Ku_axis=(0, 0, 1), alpha=0.1)
@@ -119,7 +121,9 @@ class Material:
         if key not in KEYS:
             raise AttributeError(f"a Material has no constant {key!r}")
         if key not in self._values:
-            return {"magnetic": True, "A": None, "alpha": None, "Ku_axis": None}.get(key, _DEFAULTS.get(key, 0.0))
+            return {"magnetic": True, "frozen": False, "A": None, "alpha": None, "Ku_axis": None}.get(
+                key, _DEFAULTS.get(key, 0.0)
+            )
         value = self._values[key]
         return value if isinstance(value, float | bool | str | np.ndarray) else self._given[key]
 
@@ -138,7 +142,9 @@ Materials = Material | Mapping[Any, Material]
 
 def parse(key: str, given: Any) -> Any:
     """One constant, checked: its final value if it is uniform, else the Values to evaluate on the cells."""
-    if key == "magnetic":
+    if key == "frozen" and _is_condition(given):
+        return [Value(given, "", key)]
+    if key in ("magnetic", "frozen"):
         return flag(given, key)
     if key in AXES and isinstance(given, str) and given.strip().lower() == GRAIN:
         return GRAIN
@@ -154,6 +160,10 @@ def parse(key: str, given: Any) -> Any:
         return values
     result = _evaluate(key, values, np.zeros((1, 3)), None)[0]
     return result if key in AXES else float(result)
+
+
+def _is_condition(given: Any) -> bool:
+    return callable(given) or (isinstance(given, str) and any(sign in given for sign in "<>"))
 
 
 def magnetic_cells(mesh: Mesh, materials: Materials) -> Bools:
@@ -177,7 +187,7 @@ def cell_constants(mesh: Mesh, materials: Materials, keep: Bools | None = None) 
     position = np.arange(len(mesh.cells)) if keep is None else np.cumsum(keep) - 1
     count = int(position[-1]) + 1
     constants = {}
-    for key in (*UNITS, *AXES):
+    for key in (*UNITS, *AXES, "frozen"):
         shape = np.shape(_DEFAULTS.get(key, 0.0))
         values = [_in_region(mesh, tag, material, key, cells) for tag, material, cells in regions]
         if np.shape(values[0]) == shape and all(v is values[0] or np.array_equal(v, values[0]) for v in values):

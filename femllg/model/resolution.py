@@ -9,6 +9,7 @@ import numpy as np
 
 from femllg.constants import MU0
 from femllg.inputs.units import pretty
+from femllg.mesh.columns import widths
 from femllg.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -45,10 +46,14 @@ def shortest_length(constants: Mapping[str, Any]) -> float:
 
 
 def resolution(mesh: Mesh, constants: Mapping[str, Floats]) -> list[Resolution]:
-    """The mesh against each length that applies. A cell's size is its longest edge over √3: the edge of a brick."""
+    """The mesh against each length that applies. A cell's size is its longest edge over √3: the edge of a brick.
+
+    In a film only the plane counts, and it is the longest edge there over √2.
+    """
     if mesh.is_point:
         return []
-    sizes, found = mesh.longest_edges / np.sqrt(3), []
+    sizes = widths(mesh).max(axis=0) / np.sqrt(2) if mesh.film else mesh.longest_edges / np.sqrt(3)
+    found = []
     for name, length in lengths(constants).items():
         ratios = sizes / length
         worst = int(ratios.argmax())

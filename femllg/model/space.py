@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from femllg.mesh import Mesh
+from femllg.mesh.columns import upright_edges
 from femllg.model.unknowns import Unknowns, adjacency
-from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.numerics.linalg.arrays import weighted_sum
 
 Form = Callable[[Any, Any, Any], Any]  # a bilinear form as scikit-fem takes it: (trial, test, coefficients)
@@ -25,10 +26,10 @@ class Space:
     cell must be taken from the mesh, since tied nodes lie apart.
     """
 
-    def __init__(self, mesh: Mesh, Ms: Floats, ties: Ints | None = None) -> None:
+    def __init__(self, mesh: Mesh, Ms: Floats, ties: Ints | None = None, frozen_cells: Bools | None = None) -> None:
         self.mesh = mesh
         self.Ms = Ms
-        self.unknowns = Unknowns(mesh, ties)
+        self.unknowns = Unknowns(mesh, ties, frozen_cells)
         self.nodes = self.unknowns.count
         self.positions = self.unknowns.pick(mesh.positions)
         self.cells = self.unknowns.index[mesh.cells]
@@ -48,8 +49,12 @@ class Space:
     @cached_property
     def mesh_moments(self) -> Floats:
         """The moment of each node of the mesh, in A·m²."""
-        shares = np.repeat(self.Ms * self.mesh.volumes / 4, 4)
-        return np.asarray(np.bincount(self.mesh.cells.ravel(), shares), float)
+        # A film's cells give theirs to the ends of their upright edges. That is the trapezoidal rule along a column,
+        # which weighs its top and bottom alike however the prisms are cut.
+        corners = upright_edges(self.mesh) if self.mesh.film else self.mesh.cells
+        shares = np.repeat(self.Ms * self.mesh.volumes, corners.shape[1])
+        weights = np.bincount(corners.ravel(), shares, len(self.mesh.points))
+        return weights * self.to_mesh(self.moments / np.bincount(self.unknowns.index, weights))
 
     @cached_property
     def _tied_means(self) -> sparse.csr_array:

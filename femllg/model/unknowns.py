@@ -1,7 +1,8 @@
 """The map T from the solvers' unknowns to the nodes of the mesh.
 
 The energy of the unknowns m is E(T m), their moments are Tᵀ μ, and each operator is Tᵀ Q T. So a field stays the exact
-gradient of its energy when several nodes share one unknown.
+gradient of its energy when several nodes share one unknown. A frozen unknown keeps its value, which acts on the others,
+but no change of it is allowed.
 """
 
 from collections.abc import Mapping
@@ -12,17 +13,17 @@ import numpy as np
 from scipy import sparse
 
 from femllg.mesh import Mesh
-from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.arrays import Bools, Floats, Ints
 
 
 class Unknowns:
     """Nodes with the same entry in `ties` (nodes,) share one unknown. Without ties, each node is one.
 
     The unknowns are in solver order, which keeps neighbours close in memory. `index` (nodes,) gives the unknown of each
-    node, and `order` (count,) the first node of each unknown.
+    node, and `order` (count,) the first node of each unknown. `frozen` lists the unknowns at the `frozen_cells`.
     """
 
-    def __init__(self, mesh: Mesh, ties: Ints | None = None) -> None:
+    def __init__(self, mesh: Mesh, ties: Ints | None = None, frozen_cells: Bools | None = None) -> None:
         nodes = np.arange(len(mesh.points))
         _, first, group = np.unique(nodes if ties is None else ties, return_index=True, return_inverse=True)
         by_locality = _solver_order(mesh.points[first], group.astype(np.int32)[mesh.cells])
@@ -30,6 +31,13 @@ class Unknowns:
         self.tied = self.count < len(nodes)
         self.order: Ints = first[by_locality]
         self.index: Ints = np.argsort(by_locality).astype(np.int32)[group]
+        self.frozen: Ints = np.unique(self.index[mesh.cells[:0] if frozen_cells is None else mesh.cells[frozen_cells]])
+
+    def hold(self, change: Floats) -> Floats:
+        """Set a change of m, a torque or a rate to zero at the frozen unknowns, in place."""
+        if len(self.frozen):
+            change[self.frozen] = 0
+        return change
 
     @cached_property
     def to_nodes(self) -> sparse.csr_array:

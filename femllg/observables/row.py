@@ -42,6 +42,7 @@ class Observables:
     def row(self, field: EffectiveField, m: Floats, t: float, stage: int) -> dict[str, float]:
         H = np.empty_like(m)
         field.total(m, t, H)
+        self.space.unknowns.hold(H)  # a torque on a frozen node moves nothing
         energies = field.energies(m, t)
         values = [
             *(t, *self.space.mean(m), *field.applied(t), math.fsum(energies.values())),

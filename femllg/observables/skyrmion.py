@@ -6,6 +6,7 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.mesh import topology
+from femllg.mesh.split import distinct
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats
 
@@ -22,20 +23,23 @@ class SkyrmionNumber:
     def __init__(self, space: Space) -> None:
         if space.mesh.is_point:
             raise InputError("columns: a point has no skyrmion_number. Leave it out, or use a mesh.")
-        x, y, z = np.ptp(space.positions, axis=0)
+        mesh = space.mesh
+        x, y, z = np.ptp(mesh.positions, axis=0)
         if 3 * min(x, y) < min(max(x, y), z):
             log.warning("skyrmion_number counts in planes of constant z, but this magnet is a film in another plane.")
-        heights = space.positions[:, 2]
-        corners = heights[space.cells]
-        sides, centres = topology.match_sides(space.cells), corners.mean(axis=1)
-        outer, inner = (topology.side_nodes(space.cells, side) for side in (sides.outer, sides.inner[:, 0]))
+        heights = mesh.positions[:, 2]
+        corners = heights[mesh.cells]
+        centres = corners.mean(axis=1)
+        sides = topology.match_sides(mesh.cells)
+        outer, inner = (topology.side_nodes(mesh.cells, side) for side in (sides.outer, sides.inner[:, 0]))
         rises = np.r_[
             heights[outer].mean(axis=1) - centres[sides.outer // 4],
             centres[sides.inner[:, 1] // 4] - centres[sides.inner[:, 0] // 4],
         ]
         thickness = _covered(corners.min(axis=1), corners.max(axis=1))
-        kept = np.abs(rises) > 1e-12 * thickness
-        self._corners = np.ascontiguousarray(np.concatenate([outer, inner])[kept].T)
+        faces = space.unknowns.index[np.concatenate([outer, inner])]
+        kept = (np.abs(rises) > 1e-12 * thickness) & distinct(faces)  # m spans no angle on a face with tied corners
+        self._corners = np.ascontiguousarray(faces[kept].T)
         self._weights = rises[kept] / (4 * np.pi * thickness)
 
     def __call__(self, m: Floats) -> float:

@@ -10,7 +10,10 @@ from femllg.errors import InputError
 from femllg.inputs.keys import spelled
 from femllg.inputs.settings import DemagSettings
 from femllg.mesh import Mesh
+from femllg.mesh.columns import columns
 from femllg.model.current import Conductor
+from femllg.model.film import thickness_warnings, tied_state
+from femllg.model.frozen import require_free_nodes
 from femllg.model.interfaces import Interfaces
 from femllg.model.material import Materials, cell_constants, magnetic_cells
 from femllg.model.resolution import resolution_warnings
@@ -47,15 +50,22 @@ class Problem:
         cuts = Interfaces(interfaces, magnet, mesh)
         self.mesh, self.given_nodes = cuts.mesh, nodes[cuts.old_nodes]  # the index in the given mesh of each node
         self.conductor = Conductor(mesh, materials, np.flatnonzero(magnetic))
-        self.space = Space(self.mesh, self.constants["Ms"])
+        ties = columns(self.mesh) if self.mesh.film else None
+        frozen = self.constants["frozen"] != 0
+        self.space = Space(self.mesh, self.constants["Ms"], ties, frozen)
+        if frozen.any():
+            require_free_nodes(self.space, frozen)
         terms = material_terms(self.space, self.constants, demag)
         terms += boundary_terms(self.space, magnet, mesh, surface_anisotropy, cuts.links(self.constants["A"]))
         terms += [UserTerm(self.space, term) for term in user_terms]
         self.field = EffectiveField(self.space, terms)
         self.stray = next((term for term in terms if isinstance(term, Stray)), None)
         self.warnings = [*mesh.repairs, *mesh.warnings, *resolution_warnings(self.mesh, self.constants, demag.enabled)]
+        if ties is not None:
+            self.warnings += thickness_warnings(self.mesh, ties, self.constants, demag.enabled)
         self._started = False
         self._parts = {
+            "film": self.mesh.film,
             "demag": demag.as_dict(),
             "surface_anisotropy": surface_anisotropy,
             "interfaces": interfaces,
@@ -73,15 +83,19 @@ class Problem:
             given = {key: value for key, value in given.items() if spelled(str(key), names) is None}
         nodes = len(self.given_mesh.points)
         if isinstance(given, np.ndarray) and given.shape == (nodes, 3) and self.mesh is not self.given_mesh:
-            if nodes != self.space.nodes:
+            if nodes != len(self.mesh.points):
                 given = given[self.given_nodes]
             elif not np.array_equal(self.given_nodes, np.arange(nodes)):
                 log.warning("m: the array fits both the given mesh and sim.mesh. It is taken in the order of sim.mesh.")
         if given is None:
             raise InputError("m: missing. Give the initial magnetisation, such as m=(1, 0, 0).")
-        m = initial_state(given, self.mesh, None if self._started else self.warnings)
+        doubts: list[str] = []
+        m = initial_state(given, self.mesh, doubts)
+        m, lost = tied_state(self.space, m) if self.mesh.film else (self.space.from_mesh(m), [])
+        for doubt in doubts + lost:
+            (log.warning if self._started else self.warnings.append)(doubt)
         self._started = True
-        return np.ascontiguousarray(self.space.from_mesh(m), float)
+        return np.ascontiguousarray(m, float)
 
     def fingerprint(self) -> dict[str, str]:
         mesh = self.mesh

@@ -177,7 +177,7 @@ class Simulation(Driver):
             raise InputError("points: expected finite coordinates, in an array of shape (..., 3).")
         self._set_up()
         with using_threads(self.threads):
-            field = self._problem.stray.operator.field_at(self._m, places.reshape(-1, 3) * self.mesh.scale)
+            field = self._problem.stray.field_at(self._m, places.reshape(-1, 3) * self.mesh.scale)
         return np.reshape(field, places.shape)
 
     def save(self, path: str | Path) -> None:
@@ -260,4 +260,4 @@ class Simulation(Driver):
     def __repr__(self) -> str:
         mean = ", ".join(f"{value:.4f}" for value in self._space.mean(self._m))
         progress = f"{self.stage} stages done, t = {pretty(self.t, 's')}"
-        return f"<Simulation: {self._space.nodes} nodes, {progress}, ⟨m⟩ = ({mean})>"
+        return f"<Simulation: {len(self.mesh.points)} nodes, {progress}, ⟨m⟩ = ({mean})>"

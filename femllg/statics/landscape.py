@@ -28,6 +28,7 @@ class Landscape:
         space = field.space
         self._shares = space.moments / space.moments.sum()
         self.weights = np.repeat(self._shares[:, None], 3, axis=1)
+        self._hold = space.unknowns.hold
         self.system = field.coupled_system()
 
     def survey(self, m: Floats) -> None:
@@ -50,22 +51,25 @@ class Landscape:
         """H ← the field at m, and out ← its part across m, which is minus the gradient."""
         self.field.total(m, self.t, H)
         project(m, H, out)
+        self._hold(out)
 
     def factorise(self, m: Floats) -> None:
         self._m = m
         _projectors(m, self.shift, self.system.G)
+        self._hold(self.system.G)
         self.system.factorise()
 
     def precondition(self, r: Floats, out: Floats) -> None:
         """Solve (shift − exchange) out = r, roughly, in the tangent planes of the m last factorised."""
         field = self.field
-        b = r / self.shift[:, None]
+        b = self._hold(r / self.shift[:, None])
         project(self._m, b, b)
         K = field.exchange if field.coupled else None
         if not (self.system.solve(K, b, out, _PRECISION, limit=60) < 0.7 and self.inner(r, out) > 0):
             # Antiferromagnetic coupling, or very poor cells, can spoil the solve. The diagonal always leads downhill.
             np.divide(r, (self.shift + field.coupling_size)[:, None], out=out)
         project(self._m, out, out)
+        self._hold(out)
 
 
 @threaded

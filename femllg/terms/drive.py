@@ -31,7 +31,13 @@ class Drive:
 
     @classmethod
     def on_nodes(cls, value: Value, space: Space) -> "Drive":
-        return cls(value, space.mesh.positions, space.unknowns.order)
+        """The value for each unknown. Where nodes are tied, it is the mean over them."""
+        if not space.unknowns.tied or value.uniform or not _may_vary_along_z(value):
+            return cls(value, space.mesh.positions, space.unknowns.order)
+        drive = cls(value, space.mesh.positions)
+        on_mesh = drive._at
+        drive._at = lambda t: space.from_mesh(on_mesh(t))
+        return drive
 
     @classmethod
     def constant(cls, values: Floats | float) -> "Drive":
@@ -82,6 +88,13 @@ class Drive:
         if self._function:
             return factor * _roughness(s, np.array([self._function(time).ravel() for time in t + dt * s[:, 0]]))
         return factor * sum(_roughness(s, formula(t + dt * s)) for formula in self._formulas)
+
+
+def _may_vary_along_z(value: Value) -> bool:
+    parts = value.given if isinstance(value.given, list | tuple) else [value.given]
+    if not all(isinstance(part, str | int | float) for part in parts):
+        return True
+    return any("z" in formula.variables for formula in value.formulas)
 
 
 def _fractions(intervals: float) -> Floats:

@@ -11,12 +11,14 @@ class Hessian:
     """A v = P ((m·H) v − δH[v]) in A/m, for v in the tangent planes of m, on to which P projects.
 
     Along the great circles that start with the velocity v, the energy's curvature is μ0 Σ μ_i v_i·(A v)_i. So A is
-    symmetric in the inner product of the moments, unless a torque acts, and positive at a minimum.
+    symmetric in the inner product of the moments, unless a torque acts, and positive at a minimum. At frozen nodes
+    v must be zero, and so is A v.
     """
 
     def __init__(self, field: EffectiveField, m: Floats, t: float, H: Floats) -> None:
         """H is the effective field at m. The state m must stay as it is while this is used."""
         self.m = m
+        self._hold = field.space.unknowns.hold
         self.field_along_m = np.einsum("ij,ij->i", m, H)[:, None]
         self._derivative = field.linearise(m, t, np.empty((len(m), 3, 3)), stray=True)
 
@@ -25,3 +27,4 @@ class Hessian:
         self._derivative.couple(v, out)
         out += np.einsum("ijk,ik->ij", self._derivative.blocks, v)
         project(self.m, self.field_along_m * v - out, out)
+        self._hold(out)

@@ -1,12 +1,14 @@
 """The stray field as a term: of a mesh, or of an ellipsoid that a point element stands for."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from femllg.constants import MU0
 from femllg.model.space import Space
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm, NonLocalTerm
 
@@ -18,8 +20,24 @@ class Stray(NonLocalTerm):
 
     def __init__(self, space: Space, tolerance: float) -> None:
         super().__init__(space)
-        self._problem = space.positions, space.cells, space.Ms, tolerance
+        self.tolerance = tolerance
         self.ready = False
+        unknowns = space.unknowns
+        self._nodes = np.argsort(unknowns.index, kind="stable")  # of the mesh, in the order that the operator has them
+        self._unknown = unknowns.index[self._nodes]
+
+    @property
+    def _problem(self) -> tuple[Floats, Ints, Floats, float]:
+        space = self.space
+        cells = np.argsort(self._nodes).astype(np.int32)[space.mesh.cells] if space.unknowns.tied else space.cells
+        return space.mesh.positions[self._nodes], cells, space.Ms, self.tolerance
+
+    @cached_property
+    def _means(self) -> sparse.csr_array:
+        """The matrix from the field at the operator's nodes to that of the unknowns, weighted by the lumped moments."""
+        space = self.space
+        moments = np.bincount(space.mesh.cells.ravel(), np.repeat(space.Ms * space.mesh.volumes / 4, 4))[self._nodes]
+        return sparse.csr_array((moments / space.moments[self._unknown], (self._unknown, np.arange(len(moments)))))
 
     def set_up(self, progress: Callable[[str, float], None]) -> None:
         from femllg.terms.demag.operator import StrayField
@@ -33,7 +51,16 @@ class Stray(NonLocalTerm):
         return int(estimate_memory(*self._problem))
 
     def apply(self, m: Floats, out: Floats) -> None:
-        self.operator.apply(m, out)
+        if not self.space.unknowns.tied:
+            self.operator.apply(m, out)
+            return
+        at_nodes = np.empty((len(self._nodes), 3))
+        self.operator.apply(m[self._unknown], at_nodes)
+        out[:] = self._means @ at_nodes
+
+    def field_at(self, m: Floats, points: Floats) -> Floats:
+        """The field in A/m at any points (k, 3), in metres."""
+        return self.operator.field_at(m[self._unknown], points)
 
 
 class DemagFactors(LinearTerm):

@@ -30,7 +30,7 @@ class UserTerm(Term):
         return callable(found) and getattr(found, "__func__", None) is not getattr(Term, method)
 
     def add_field(self, m: Floats, t: float, H: Floats) -> None:
-        field = np.zeros_like(H)
+        field = np.zeros_like(self.space.mesh.points)
         if self.term.add_field(self.space.to_mesh(m), t, field) is not None:
             raise InputError(
                 f"terms: {type(self.term).__name__}.add_field returned a value. It must add to H in place."
@@ -43,14 +43,14 @@ class UserTerm(Term):
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         if not self._defines("linearise"):
             return super().linearise(m, t, blocks)
-        own = np.zeros_like(blocks)
+        own = np.zeros((len(self.space.mesh.points), 3, 3))
         rest = self.term.linearise(self.space.to_mesh(m), t, own)
         blocks += self.space.from_mesh(own)
         if rest is None:
             return None
 
         def product(dm: Floats, dH: Floats) -> None:
-            change = np.zeros_like(dH)
+            change = np.zeros_like(self.space.mesh.points)
             rest(self.space.to_mesh(dm), change)
             dH += self.space.from_mesh(change)
 
