@@ -1,5 +1,7 @@
 """What `femllg check` says about a case."""
 
+import logging
+
 import numpy as np
 
 from femllg.case.build import build
@@ -9,6 +11,8 @@ from femllg.mesh.columns import columns
 from femllg.mesh.limits import memory
 from femllg.model.film import film_hint
 from femllg.model.resolution import resolution
+
+log = logging.getLogger(__name__)
 
 
 def check(case: Case) -> list[str]:
@@ -34,8 +38,18 @@ def check(case: Case) -> list[str]:
     rows.append(("stray field", "on" if sim.demag.enabled else "off"))
     for index, (kind, keys) in enumerate(case.stages):
         rows.append((f"stage {index}", " ".join([kind, *([f"({', '.join(keys)})"] if keys else [])])))
-    rows.append(("memory", f"about {_size(sim.expected_memory())} of this machine's {_size(memory())}"))
-    remark = f", with {len(sim.warnings)} warning(s)" if sim.warnings else ""
+    needed = sim.expected_memory()
+    rows.append(("memory", f"about {_size(needed)} of this machine's {_size(memory())}"))
+    too_large = needed > memory()
+    if too_large:
+        log.warning(
+            "The case will not fit: it needs about %s of memory, and this machine or job has %s. Use a coarser mesh, "
+            "or run it where there is more memory.",
+            _size(needed),
+            _size(memory()),
+        )
+    warnings = len(sim.warnings) + too_large
+    remark = f", with {warnings} warning(s)" if warnings else ""
     return [f"{label:<13}{text}" for label, text in rows] + [f"{case.path} is valid{remark}."]
 
 

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from femllg.errors import escaped
+
 _MOST_LISTED = 40
 
 
@@ -41,7 +43,7 @@ def _lines(report: dict[str, Any], oriented: bool) -> list[str]:
     if oriented:
         rows.append(("grains", 'have orientations: use them with Ku_axis = "grain" or cubic_axes = "grain"'))
     rows += [(kind, text) for kind in ("field", "repair", "warning") for text in report[kind + "s"]]
-    return [f"{label:<13}{text}" for label, text in rows]
+    return [escaped(f"{label:<13}{text}") for label, text in rows]
 
 
 def _label(part: dict[str, Any]) -> str:

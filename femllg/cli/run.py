@@ -35,7 +35,8 @@ def command(
         from femllg import case
         from femllg.output.progress import ProgressDisplay
 
-        loaded, progress = case.load(case_file, settings or ()), ProgressDisplay()
+        loaded = case.load(case_file, settings or ())
+        progress = ProgressDisplay()
         try:
             case.run(loaded, folder, resume=resume, force=force, threads=threads, observers=[] if quiet else [progress])
         except KeyboardInterrupt as stop:

@@ -12,7 +12,9 @@ import typer
 
 from femllg.errors import InputError, SolverError, escaped
 
-FAILED, BAD_INPUT, SIGNALLED = 1, 2, 128
+FAILED = 1
+BAD_INPUT = 2
+SIGNALLED = 128  # the signal's number is added
 
 
 def reported(command: Callable[..., None]) -> Callable[..., None]:
@@ -63,7 +65,8 @@ class _Handler(logging.Handler):
 
 @contextmanager
 def _log_shown(level: int) -> Iterator[None]:
-    log, handler = logging.getLogger("femllg"), _Handler()
+    log = logging.getLogger("femllg")
+    handler = _Handler()
     before = log.level
     log.addHandler(handler)
     log.setLevel(level)

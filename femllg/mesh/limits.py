@@ -1,11 +1,9 @@
 """How large a mesh or a file may be. Each limit is checked before the memory is taken."""
 
-import os
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 from femllg.errors import InputError
+from femllg.numerics.machine import usable_memory
 
 BYTES_PER_CELL = 600  # the peak while a mesh is checked
 MOST_CELLS = 2**29 - 1  # the four sides of each cell are counted in 32 bits
@@ -14,17 +12,7 @@ MOST_CELLS = 2**29 - 1  # the four sides of each cell are counted in 32 bits
 @cache
 def memory() -> int:
     """The bytes that this process may use: the machine's memory, or its container's or batch job's if less."""
-    limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    with suppress(ImportError):
-        import resource
-
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min((limit for limit in limits if limit > 0), default=2**36)
+    return usable_memory()
 
 
 def most_cells() -> int:

@@ -240,7 +240,12 @@ def _region_names(tags: Ints, given: Mapping[int, str], warnings: list[str]) -> 
     distinct, counts = np.unique(list(names.values()), return_counts=True)
     if shared := set(distinct[counts > 1].tolist()):
         warnings.append(f"several regions are named {listed(sorted(shared))}; each has its tag added to its name")
-    return {tag: f"{name}_{tag}" if name in shared else name for tag, name in names.items()}
+    taken = set(names.values())
+    for tag in [tag for tag, name in names.items() if name in shared]:
+        while names[tag] in taken:
+            names[tag] += f"_{tag}"
+        taken.add(names[tag])
+    return names
 
 
 def _on_cells(surfaces: Mapping[str, Ints], cells: Ints, nodes: int) -> dict[str, Ints]:

@@ -14,6 +14,7 @@ from femllg.numerics.compiled import serial
 from femllg.numerics.linalg.arrays import max_norm
 from femllg.numerics.linalg.small import dot, load, scale, store, sub
 from femllg.observables.skyrmion import SkyrmionNumber
+from femllg.output.table import region_labels
 from femllg.terms.field import EffectiveField
 
 # The columns that a user may ask for: each makes, from the space, a function of m.
@@ -28,7 +29,7 @@ class Observables:
         names = [choice(name, OPTIONAL, "columns") for name in optional]
         self._optional = {name: OPTIONAL[name](space) for name in names}
         regions = space.mesh.regions if len(space.mesh.regions) > 1 else {}
-        self._by_region = [f"m{axis}_{name}" for name in regions.values() for axis in "xyz"]
+        self._by_region = [f"m{axis}_{name}" for name in region_labels(regions).values() for axis in "xyz"]
         self._region_means = _region_means(space) if regions else None
         energies = dict.fromkeys(["exchange"] * (not space.mesh.is_point) + ["zeeman"])
         energies |= dict.fromkeys(term.name for term in field.terms if term.name)

@@ -144,8 +144,7 @@ class RunFolder(Observer):
         self._signals.install()
         try:
             yield
-            if self._history.file.size:
-                self._shed_history(sim)
+            self._settle_checkpoint(sim)
             self._summarise(sim, "finished")
         except BaseException as error:
             if self._signals.pending is None or isinstance(error, Interrupted):
@@ -248,9 +247,11 @@ class RunFolder(Observer):
         publish(self._absolute / CHECKPOINT, lambda path: checkpoint.write(path, state, sim.fingerprint(), notes))
         self._saved_at = time.monotonic()
 
-    def _shed_history(self, sim: Watched) -> None:
-        """Leave a finished run with a checkpoint that stands alone."""
+    def _settle_checkpoint(self, sim: Watched) -> None:
+        """Leave a finished run with a checkpoint that stands alone, under its own name."""
         path = self._absolute / CHECKPOINT
+        if not self._history.file.size and latest(path) == path:
+            return
         self._write_checkpoint(sim, self._series.entries, whole=True)
         if latest(path) == path:
             self._history.file.close()

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from femllg.errors import InputError
@@ -115,7 +115,10 @@ def delete_run(folder: Path, keep: Collection[Path] = ()) -> None:
     """Delete what a run wrote and the plots that were drawn of it, and nothing else."""
     subfolders = [folder / name for name in result_names(folder)]
     files = [*receipts.unchanged(folder), *run_files(folder)]
-    delete(file for file in files if file not in keep)
+    for file in files:
+        # ParaView may hold the list of snapshots open. The next run replaces it as soon as it can.
+        with suppress(OutputError) if file.name == SNAPSHOTS.collection else nullcontext():
+            delete([file] if file not in keep else [])
     if not (folder / CASE).exists():  # else its receipt tells whether it was edited
         delete([folder / receipts.RECEIPTS])
     for subfolder in subfolders:

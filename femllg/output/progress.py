@@ -33,7 +33,8 @@ class ProgressDisplay(Observer):
 
     def stage_started(self, sim: Watched, kind: str, resumed: bool) -> None:
         self._title = f"stage {sim.stage}: {kind}" + (" (resumed)" if resumed else "")
-        self._began, self._first = time.monotonic(), None
+        self._began = time.monotonic()
+        self._first = None
         self._view.begin(self._title)
 
     def progress(self, sim: Watched, fraction: float | None, dt: float | None) -> None:

@@ -70,7 +70,8 @@ class Signals:
     @contextmanager
     def deferred(self) -> Iterator[None]:
         """Be patient for a block that must not be cut short."""
-        before, self.patient = self.patient, True
+        before = self.patient
+        self.patient = True
         yield
         self.patient = before
         if not before:
@@ -78,7 +79,8 @@ class Signals:
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
         if self.pending is None:
-            self.pending, self._first = number, time.monotonic()
+            self.pending = number
+            self._first = time.monotonic()
             if self.patient:
                 return
         elif time.monotonic() < self._first + 1:  # `timeout` and batch systems deliver one signal twice

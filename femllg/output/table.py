@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from array import array
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -166,6 +167,21 @@ def header_line(columns: Iterable[str]) -> str:
 def row_line(columns: Iterable[str], values: Mapping[str, float]) -> str:
     """The shortest digits that read back as the same floats."""
     return ",".join(str(int(values[c])) if c in COUNTERS else repr(float(values[c])) for c in columns) + "\n"
+
+
+def region_labels(regions: Mapping[int, str]) -> dict[int, str]:
+    """What each region is called in a column's name. Those whose names would be written alike get their tags added."""
+    counts = Counter(map(printable, regions.values()))
+    taken = set(counts)
+    labels = {}
+    for tag, name in regions.items():
+        label = name
+        if counts[printable(name)] > 1:
+            while printable(label) in taken:
+                label += f"_{tag}"
+            taken.add(printable(label))
+        labels[tag] = label
+    return labels
 
 
 def printable(name: str) -> str:

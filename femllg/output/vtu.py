@@ -19,7 +19,7 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.numerics.arrays import Floats
 from femllg.output.files import replacing, require_format
-from femllg.output.table import printable
+from femllg.output.table import printable, region_labels
 
 if TYPE_CHECKING:
     from femllg.mesh import Mesh
@@ -28,7 +28,8 @@ FORMAT = 1
 REGION = "region:"  # a region's name is that of a field-data array holding its tag: not all readers take strings
 _TYPES = {"Float64": "<f8", "Int32": "<i4", "Int64": "<i8", "UInt8": "u1"}
 _BLOCK = 2**20
-_VERTEX, _TETRAHEDRON = 1, 10
+_VERTEX = 1  # VTK's numbers for the kinds of cell
+_TETRAHEDRON = 10
 _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"})
 
 
@@ -62,7 +63,9 @@ class VtuWriter:
     def _constant(self) -> tuple[bytes, bytes]:
         mesh = self.mesh
         facts = [_fact("femllg_format", FORMAT), _fact("metres_per_unit", float(mesh.scale))]
-        facts += [_fact(REGION + name, int(tag)) for tag, name in mesh.regions.items() if name != str(tag)]
+        facts += [
+            _fact(REGION + name, int(tag)) for tag, name in region_labels(mesh.regions).items() if name != str(tag)
+        ]
         if mesh.is_point:
             facts.append(_fact("volume", float(mesh.volumes[0])))
         cells = mesh.cells[:, :1] if mesh.is_point else mesh.cells

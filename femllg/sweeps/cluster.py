@@ -124,7 +124,8 @@ class _Local(Cluster):
 
     def __init__(self, client: Any, threads: int, scratch: Path) -> None:
         super().__init__(client)
-        self._threads, self._scratch = threads, scratch
+        self._threads = threads
+        self._scratch = scratch
         self._processes: dict[Path, subprocess.Popen[bytes]] = {}  # by the file that takes their output
         self._started = self._false_starts = 0
 
@@ -146,7 +147,8 @@ class _Local(Cluster):
 
     def tend(self) -> None:
         for output in [output for output, process in self._processes.items() if process.poll() is not None]:
-            status, said = self._processes.pop(output).returncode, output.read_text(errors="replace")
+            status = self._processes.pop(output).returncode
+            said = output.read_text(errors="replace")
             self._false_starts = 0 if "Registered to" in said else self._false_starts + 1
             if self._false_starts > _MOST_FALSE_STARTS + len(self._processes):
                 raise SolverError(f"The workers do not start. The last one said: {said[-1000:]}")

@@ -86,7 +86,8 @@ class Plan:
     """`cases` holds the case of each run, or the InputError that its values raise."""
 
     def __init__(self, case: Case, vary: Vary) -> None:
-        self.case, self.vary = case, varied(vary)
+        self.case = case
+        self.vary = varied(vary)
         self.values = combinations(self.vary)
         self.cases = [self._changed(values) for values in self.values]
 

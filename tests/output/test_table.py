@@ -1,6 +1,9 @@
+import copy
 import csv
+import pickle
 
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -54,3 +57,25 @@ def test_a_file_is_cut_back_only_if_it_begins_as_it_did(tmp_path):
     rows.path.write_text("t\n1.5\n2.0\n")
     with pytest.raises(InputError, match="edited"):
         RowFile(rows.path, *mark)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 3])
+def test_pandas_and_numpy_take_the_columns(count):
+    numbers = np.arange(2.0 * count).reshape(count, 2)
+    table = Table.from_numpy(["t", "mx"], numbers)
+    frame = pandas.DataFrame(table)
+    assert list(frame) == list(table) == list(dict(table)) == ["t", "mx"]
+    assert np.array_equal(frame, numbers) and np.array_equal(np.asarray(table), numbers)
+    assert pandas.DataFrame(table, columns=["mx"])["mx"].tolist() == numbers[:, 1].tolist()
+    for twin in (pickle.loads(pickle.dumps(table)), copy.deepcopy(table), table.copy()):
+        assert twin.columns == table.columns and np.array_equal(twin, numbers)
+    assert "mx" in table and "my" not in table and table != Table(["t"])
+    with pytest.raises(TypeError, match="to_pandas"):
+        table["my"] = numbers[:, 0]
+
+
+@pytest.mark.parametrize("name", ["t.odt", "t.xlsx", "t.npy", "t.json", "t.tsv", "t.csv.gz", "nowhere/t.csv"])
+def test_a_name_that_promises_another_format_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match=r"End the name with \.csv|cannot write"):
+        Table(["t"]).save(tmp_path / name)
+    assert not list(tmp_path.iterdir())

@@ -1,6 +1,7 @@
 """Sweeps on the cluster that femllg starts itself."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -99,17 +100,34 @@ def test_force_deletes_only_what_femllg_wrote(copy):
     assert Sweep(copy)["mz"] == pytest.approx([exact_mz(0.2, 1e-11)], abs=1e-3)
 
 
-def launched(folder, *arguments):
+# Loaded by a worker. However slow the test is, the second run cannot end before its sweep has been stopped.
+GATE = """\
+import time
+from femllg.sweeps.job import _Watch
+
+def progress(watch, sim, fraction, dt, progress=_Watch.progress):
+    if sim.observers[0].path.name == "run_001" and len(sim.table) > 1:
+        while not watch._is_abandoned():
+            time.sleep(0.01)
+        watch._looked = 0.0
+    progress(watch, sim, fraction, dt)
+
+_Watch.progress = progress
+"""
+
+
+def launched(folder, *arguments, preload=()):
     settings = [word for setting in LONG for word in ("--set", setting)]
     words = [sys.executable, "-m", "femllg", "sweep", saved(folder, POINT), "--workers", "1", *settings, *arguments]
-    return psutil.Popen(words, cwd=folder, stderr=subprocess.PIPE, text=True)
+    environment = os.environ | {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr(list(map(str, preload)))}
+    return psutil.Popen(words, cwd=folder, env=environment, stderr=subprocess.PIPE, text=True)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_sweep_leaves_no_worker_and_can_be_resumed(tmp_path, number):
     vary, out = ["--vary", "material.alpha=0.1,0.2,0.3"], tmp_path / "case.sweep"
-    with launched(tmp_path, *vary) as process:
+    with launched(tmp_path, *vary, preload=[saved(tmp_path, GATE, "gate.py")]) as process:
         wait_until(lambda: under_way(out / "run_001") and rows(out)[0]["status"] == "finished")
         workers = process.children()
         listening = [c for one in (process, *workers) for c in one.net_connections() if c.status == "LISTEN"]

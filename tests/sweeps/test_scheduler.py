@@ -16,13 +16,9 @@ import femllg
 from femllg.sweeps import fetch
 from tests.cli.helpers import POINT, contents, results, saved
 from tests.cli.helpers import femllg as command
-from tests.sweeps.helpers import LONG, exact_mz, rows, under_way, wait_until
+from tests.sweeps.helpers import ELEMENTS, LONG, NODES, ON_FILE, exact_mz, rows, under_way, wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-# One tetrahedron in TetGen's two files, of which the case names only one.
-NODES, ELEMENTS = "4 3 0 0\n1 0 0 0\n2 3 0 0\n3 0 3 0\n4 0 0 3\n", "1 4 0\n1 1 2 3 4\n"
-ON_FILE = POINT.replace("point = true", 'file = "one.ele"\nunit = "nm"\n[demag]\nenabled = false')
-ON_FILE = ON_FILE.replace("alpha = 0.1", "alpha = 0.1\nA = 1e-11")
 
 
 @pytest.fixture(scope="module")
