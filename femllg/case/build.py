@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from femllg.simulation import Simulation
 
 _MESH_KEYS = {
-    "file": ("file", "unit", "merge", "film"),
+    "file": ("file", "unit", "merge", "thickness", "film"),
     "box": ("box", "cells", "unit", "regions", "film"),
     "point": ("point", "volume"),
 }
@@ -106,7 +106,8 @@ def _mesh(case: Case, regions: Regions) -> Mesh:
         if kind == "box":
             mesh = femllg.mesh.box(keys["box"], keys["cells"], keys["unit"], keys.get("regions"))
         else:
-            mesh = femllg.mesh.read_mesh(keys["file"], keys["unit"], merge=flag(keys.get("merge", False), "merge"))
+            options = {key: keys[key] for key in ("merge", "thickness") if key in keys}
+            mesh = femllg.mesh.read_mesh(keys["file"], keys["unit"], **options)
         return as_film(mesh, keys.get("film", False))
 
 

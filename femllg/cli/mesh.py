@@ -16,11 +16,15 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     unit: Annotated[str | None, typer.Option(help="The file's length unit, to check the size in metres.")] = None,
     merge: Annotated[bool, typer.Option("--merge", help="Weld coincident nodes, as mesh.merge = true does.")] = False,
+    thickness: Annotated[str | None, typer.Option(help="Extrude a 2-D mesh, as mesh.thickness does.")] = None,
 ) -> None:
     """Describe a mesh file as it would be solved, in its own length unit."""
     from femllg.mesh.read import read_mesh, read_unscaled
 
-    mesh = read_unscaled(file, merge) if unit is None else read_mesh(file, unit, merge)
+    if unit is None:
+        mesh = read_unscaled(file, merge, thickness=thickness)
+    else:
+        mesh = read_mesh(file, unit, merge, thickness=thickness)
     report = mesh.describe()
     typer.echo(json.dumps(report, indent=2) if as_json else "\n".join(_lines(report, bool(mesh.orientations))))
 

@@ -7,12 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from femllg.errors import InputError
-from femllg.mesh import topology
+from femllg.mesh import extrude
 from femllg.mesh.groups import regions_of_groups
 from femllg.mesh.limits import require_room
 from femllg.mesh.mesh import Mesh, checked
-from femllg.mesh.raw import CORNERS, SOLIDS, Block, Index, Raw
-from femllg.mesh.repair import COINCIDENT, check_nodes, coincident_pairs, count
+from femllg.mesh.raw import CORNERS, SOLIDS, Block, Index, Raw, require_length
+from femllg.mesh.repair import COINCIDENT, check_nodes, count, weld
 from femllg.mesh.scale import size_warnings
 from femllg.mesh.split import Splitter
 from femllg.numerics.arrays import Floats, Ints
@@ -21,12 +21,24 @@ Surface = tuple[int | None, str | None, Ints]  # tag, name, and triangles (k, 3)
 _PIECES = {"tetra": 1, "pyramid": 2, "wedge": 3, "hexahedron": 6}
 
 
-def build(raw: Raw, unit: str, scale: float, merge: bool = False) -> Mesh:
-    """With an empty `unit` the size is not judged."""
+def build(
+    raw: Raw, unit: str, scale: float, merge: bool = False, thickness: float | None = None, bodies: bool = True
+) -> Mesh:
+    """With an empty `unit` the size is not judged. A `thickness` extrudes a 2-D mesh.
+
+    Without `bodies`, nothing is asked of how they lie to each other.
+    """
     blocks = _by_kind(raw)
+    if thickness is not None and blocks:
+        if raw.has_solids:
+            raise InputError("thickness is for a mesh of triangles or quadrilaterals, but this one has 3-D cells")
+        cells, names = _with_regions(*extrude.plan(raw, blocks))
+        raw, prisms = extrude.extruded(raw, cells, thickness)
+        raw.region_names = names
+        blocks = [prisms]
     solids = [block for block in blocks if block.kind in SOLIDS]
     if not solids:
-        raise InputError(_without_volume(raw))
+        raise InputError(_without_volume(raw, blocks))
     require_room(sum(_PIECES[block.kind] * len(block.ids) for block in solids), "cells")
     for block in solids:
         check_nodes(raw.points, block.nodes)
@@ -41,8 +53,8 @@ def build(raw: Raw, unit: str, scale: float, merge: bool = False) -> Mesh:
 
     splitter = Splitter(np.column_stack([raw.points, *fields.values()]), solids)
     pieces = [(block, *splitter.tetrahedra(block.kind, block.nodes)) for block in solids]
-    if others := [f"{len(block.ids)} of kind {block.kind}" for block in solids if block.kind != "tetra"]:
-        repairs.append(f"split cells into tetrahedra: {', '.join(others)}")
+    others = [f"{len(block.ids)} of kind {block.kind}" for block in solids if block.kind != "tetra"]
+    splitting = [f"split cells into tetrahedra: {', '.join(others)}"] if others else []
     faces = [block for block in blocks if block.kind not in SOLIDS]
     surfaces, surface_tags = _surfaces([*_face_sets(raw, faces), *_side_sets(raw, solids)], splitter)
 
@@ -56,9 +68,11 @@ def build(raw: Raw, unit: str, scale: float, merge: bool = False) -> Mesh:
         surfaces,
         dict(zip(fields, columns, strict=True)),
         labels=np.concatenate([block.ids[parent] for block, _, parent in pieces]),
+        unit=unit if bodies else None,
     )
-    parts["repairs"] = repairs + parts["repairs"]
-    parts["warnings"] += list(dict.fromkeys(raw.warnings)) + (
+    # Splitting and turning the prisms of an extrusion is no news to the user.
+    parts["repairs"] = repairs + (splitting + parts["repairs"] if thickness is None else [])
+    parts["warnings"] += list(dict.fromkeys(raw.damage + raw.warnings)) + (
         size_warnings(parts["points"], unit, scale) if unit else []
     )
     if unit and raw.metres_per_unit and not np.isclose(raw.metres_per_unit / scale, 1):
@@ -110,12 +124,14 @@ def _by_kind(raw: Raw) -> list[Block]:
     return blocks
 
 
-def _without_volume(raw: Raw) -> str:
-    faces = count(sum(len(block.ids) for block in raw.blocks), "face")
-    if not raw.blocks:
+def _without_volume(raw: Raw, blocks: list[Block]) -> str:
+    faces = count(sum(len(block.ids) for block in blocks), "face")
+    if not blocks:
         return "it holds no 3-D cells and no faces. Mesh the volume before saving (in Gmsh, -3)"
-    if (np.ptp(raw.points, axis=0) == 0).any():
-        return f"it is a 2-D mesh of {faces}, with no 3-D cells. Extrude it to the film's thickness and mesh the volume"
+    flat = extrude.flat_axes(raw.points, blocks)
+    if flat.any():
+        turn = "" if flat[2] else "Turn it into the x-y plane. "
+        return f"it is a 2-D mesh of {faces}, with no 3-D cells. {turn}Give thickness to have it extruded along z"
     return (
         f"it holds only a surface of {faces}, with no 3-D cells. Mesh the volume (in Gmsh, -3, with the volume in a "
         "Physical Volume if there are physical groups)"
@@ -129,13 +145,8 @@ def _weld(points: Floats, solids: list[Block]) -> Ints:
         for start, end in combinations(block.nodes.T, 2):
             lengths = np.linalg.norm(points[start] - points[end], axis=1)
             shortest = min(shortest, lengths[lengths > 0].min(initial=np.inf))
-    target = np.arange(len(points))
     used = np.unique(np.concatenate([block.nodes.ravel() for block in solids]))
-    pairs = coincident_pairs(points[used], COINCIDENT * shortest)
-    if len(pairs):
-        group = topology.components(pairs, len(used))[1]
-        target[used] = used[np.unique(group, return_index=True)[1][group]]
-    return target
+    return weld(points, used, COINCIDENT * shortest)
 
 
 def _with_regions(raw: Raw, solids: list[Block]) -> tuple[list[Block], dict[int, str]]:
@@ -149,12 +160,14 @@ def _with_regions(raw: Raw, solids: list[Block]) -> tuple[list[Block], dict[int,
 def _face_sets(raw: Raw, faces: list[Block]) -> list[Surface]:
     found: list[Surface] = []
     spare: list[Surface] = []
+    own_name, joint_names = _names_of_tags(raw)
     for block in faces:
         if block.tags is not None:
             order = np.argsort(block.tags, kind="stable")
             tags, starts = np.unique(block.tags[order], return_index=True)
             for tag, rows in zip(tags.tolist(), np.split(order, starts[1:]), strict=True):
-                found.append((tag, raw.surface_names.get(tag), block.nodes[rows]))
+                found.append((tag, own_name.get(tag), block.nodes[rows]))
+                found += [(None, name, block.nodes[rows]) for name in joint_names.get(tag, ())]
         index = Index(block.ids)
         for group in raw.groups:
             members = index.find(group.ids)
@@ -162,12 +175,31 @@ def _face_sets(raw: Raw, faces: list[Block]) -> list[Surface]:
     return found if any(len(nodes) for _, _, nodes in found) else spare
 
 
+def _names_of_tags(raw: Raw) -> tuple[dict[int, str], dict[int, list[str]]]:
+    """The name that means just the faces of a tag, and the names of the other surfaces that hold them."""
+    sets = defaultdict(list, {name: list(tags) for name, tags in raw.surface_sets.items()})
+    for tag, name in raw.surface_names.items():
+        if name:
+            sets[name].append(tag)
+    own, joint = {}, defaultdict(list)
+    for name, tags in sets.items():
+        for tag in tags:
+            if len(tags) == 1 and tag not in own:
+                own[tag] = name
+            else:
+                joint[tag].append(name)
+    return own, joint
+
+
 def _side_sets(raw: Raw, solids: list[Block]) -> list[Surface]:
     found: list[Surface] = []
     for block in solids if raw.side_sets else []:
         index = Index(block.ids)
         for tag, name, ids, sides, table in raw.side_sets:
+            require_length(len(sides), len(ids), f"the list of sides of the surface {name or tag}", "elements")
             rows = index.find(ids)
+            if len(odd := sides[(rows >= 0) & ((sides < 1) | (sides > len(table[block.kind])))]):
+                raw.warnings.append(f"the surface {name or tag} names side {odd[0]} of a {block.kind}, which has none")
             for side, corners in enumerate(table[block.kind], 1):
                 found.append((tag, name, block.nodes[rows[(rows >= 0) & (sides == side)]][:, corners]))
     return found

@@ -4,13 +4,17 @@ Triangles are given by their corners, (faces, 3, 3), in the order that makes the
 """
 
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from femllg.numerics.arrays import Floats, Ints
+from femllg.mesh.topology import side_nodes
+from femllg.numerics.arrays import Bools, Floats, Ints
 
-_OPPOSED = -0.5  # the cosine between the normals of faces that face each other is less than this
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+OPPOSED = -0.5  # the cosine between the normals of faces that face each other is less than this
 _SLIVER = 1e-9  # of a face's area
 _CHUNK = 100_000  # pairs at a time
 
@@ -27,6 +31,33 @@ class Overlaps(NamedTuple):
     on_a: Floats
     on_b: Floats
     areas: Floats
+
+    @classmethod
+    def of_whole_faces(cls, a: Ints, b: Ints, nodes_a: Ints, nodes_b: Ints, points: Floats) -> "Overlaps":
+        """The overlaps of faces that have the same nodes (faces, 3), in any order."""
+        thirds = np.linalg.norm(area_vectors(points[nodes_a]), axis=1) / 3
+        same = (nodes_a[:, :, None] == nodes_b[:, None, :]).astype(float)
+        return cls(a, b, np.broadcast_to(np.eye(3), same.shape), same, np.repeat(thirds[:, None], 3, axis=1))
+
+    def where(self, kept: Bools) -> "Overlaps":
+        if kept.all():
+            return self
+        return Overlaps(self.a[kept], self.b[kept], self.on_a[kept], self.on_b[kept], self.areas[kept])
+
+
+def joined(parts: list[Overlaps]) -> Overlaps:
+    """All the polygons. Those with fewer corners repeat their last, with no weight."""
+    parts = [part for part in parts if len(part.a)]
+    if not parts:
+        return Overlaps(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3, 3)), np.zeros((0, 3, 3)), np.zeros((0, 3)))
+    corners = max(part.areas.shape[1] for part in parts)
+    padded = []
+    for a, b, on_a, on_b, areas in parts:
+        if more := corners - areas.shape[1]:
+            on_a, on_b = (np.pad(on, ((0, 0), (0, more), (0, 0)), "edge") for on in (on_a, on_b))
+            areas = np.pad(areas, ((0, 0), (0, more)))
+        padded.append((a, b, on_a, on_b, areas))
+    return Overlaps(*map(np.concatenate, zip(*padded, strict=True)))
 
 
 def area_vectors(faces: Floats) -> Floats:
@@ -45,21 +76,12 @@ def overlaps(first: Floats, second: Floats, reach: float) -> Overlaps:
     centres = first.mean(axis=1) + normal * reach / 2
     near = _near(centres, np.hypot(radius, reach / 2) * 1.05, second.mean(axis=1), other_radius)
 
-    found = []
-    for a, b in np.array_split(near, near.shape[1] // _CHUNK + 1, axis=1):
-        opposed = np.einsum("ij,ij->i", normal[a], other[b]) < _OPPOSED
-        a, b = a[opposed], b[opposed]
-        seen = _barycentric(second[b], first[a], normal[a])
-        meet = (seen.max(axis=1) > _SLIVER).all(axis=1)
-        a, b, seen = a[meet], b[meet], seen[meet]
-        corners = _clipped(np.concatenate([seen, np.broadcast_to(np.eye(3), seen.shape)], axis=2))
-        shares = _shares(corners[:, :, :2])
-        real = shares.sum(axis=1) > _SLIVER
-        found.append((a[real], b[real], corners[real], shares[real]))
-    a, b, corners, shares = map(np.concatenate, zip(*found, strict=True))
-
-    middle = np.einsum("ij,ijk->ik", shares, corners) / shares.sum(axis=1, keepdims=True)
-    span = np.einsum("ij,ijk->ik", middle[:, 3:], second[b]) - np.einsum("ij,ijk->ik", middle[:, :3], first[a])
+    near = near[:, np.einsum("ij,ij->i", normal[near[0]], other[near[1]]) < OPPOSED]
+    found = joined([polygons(first, second, *some) for some in np.array_split(near, near.shape[1] // _CHUNK + 1, 1)])
+    a, b = found.a, found.b
+    weights = found.areas / found.areas.sum(axis=1, keepdims=True)
+    span = np.einsum("pc,pcv,pvx->px", weights, found.on_b, second[b])
+    span -= np.einsum("pc,pcv,pvx->px", weights, found.on_a, first[a])
     gap = np.einsum("ij,ij->i", span, normal[a])
     # Two meshes of one curved surface cross each other, by up to their size times the angle between them.
     slack = (radius[a] + other_radius[b]) * (np.linalg.norm(normal[a] + other[b], axis=1) + 1e-6)
@@ -68,8 +90,37 @@ def overlaps(first: Floats, second: Floats, reach: float) -> Overlaps:
     distance = np.where(kept, np.abs(gap), np.inf)
     nearest = np.minimum(_by_face(np.minimum, a, distance, np.inf), _by_face(np.minimum, b, distance, np.inf))
     kept &= distance <= 1.5 * nearest + slack
-    areas = shares * np.linalg.norm(vectors[0], axis=1)[a, None]
-    return Overlaps(a[kept], b[kept], corners[kept, :, :3], corners[kept, :, 3:], areas[kept])
+    return found.where(kept)
+
+
+def polygons(first: Floats, second: Floats, a: Ints, b: Ints) -> Overlaps:
+    """The overlaps of the faces `first[a]` with the faces `second[b]`, however far apart they lie."""
+    vectors = area_vectors(first[a])
+    seen = _barycentric(second[b], first[a], vectors)
+    meet = (seen.max(axis=1) > _SLIVER).all(axis=1)
+    a, b, seen, vectors = a[meet], b[meet], seen[meet], vectors[meet]
+    corners = _clipped(np.concatenate([seen, np.broadcast_to(np.eye(3), seen.shape)], axis=2))
+    shares = _shares(corners[:, :, :2])
+    areas = shares * np.linalg.norm(vectors, axis=1)[:, None]
+    return Overlaps(a, b, corners[:, :, :3], corners[:, :, 3:], areas).where(shares.sum(axis=1) > _SLIVER)
+
+
+def corner_rule(cells: Ints, nodes: int, found: Overlaps) -> tuple[Ints, Floats, "csr_array", "csr_array"]:
+    """A quadrature point at each corner of the overlaps of sides of cells.
+
+    Returns the polygon and the area of each, and the matrices (points, nodes) that interpolate on the sides a and b.
+    """
+    from scipy.sparse import csr_array
+
+    polygon, corner = np.nonzero(found.areas)
+    rows = np.arange(len(polygon)).repeat(3)
+    a, b = (
+        csr_array(
+            (on[polygon, corner].ravel(), (rows, side_nodes(cells, sides[polygon]).ravel())), (len(polygon), nodes)
+        )
+        for on, sides in ((found.on_a, found.a), (found.on_b, found.b))
+    )
+    return polygon, found.areas[polygon, corner], a, b
 
 
 def beneath(points: Floats, faces: Floats, up: Floats) -> Ints:

@@ -16,10 +16,13 @@ def regions_of_groups(raw: Raw, ids: Ints) -> tuple[Ints, dict[int, str]] | None
     parts. Sets with no number of their own are numbered from 1, and cells in no set get tag 0.
     """
     index = Index(ids)
-    found = [(group, np.unique(rows[rows >= 0])) for group in raw.groups for rows in [index.find(group.ids)]]
+    groups = [group for group in raw.groups if not group.selection]
+    found = [(group, np.unique(rows[rows >= 0])) for group in groups for rows in [index.find(group.ids)]]
     found = [(group, rows) for group, rows in found if len(rows)]
     if not found:
         return None
+    if len(again := index.ids[1:][np.diff(index.ids) == 0]):
+        raw.warnings.append(f"several elements have the number {again[0]}, and sets hold only the first. Renumber them")
     owner = np.full(len(ids), -1)
     for k in sorted(range(len(found)), key=lambda k: (found[k][0].fallback, len(found[k][1]), k), reverse=True):
         owner[found[k][1]] = k

@@ -12,6 +12,7 @@ from femllg.errors import InputError
 from femllg.inputs.keys import flag
 from femllg.inputs.units import length_unit
 from femllg.mesh import geometry, topology
+from femllg.mesh.bodies import Bodies, check_bodies
 from femllg.mesh.describe import describe
 from femllg.mesh.repair import check_nodes, count, listed, repair, table
 from femllg.numerics.arrays import Bools, Floats, Ints
@@ -61,7 +62,12 @@ class Mesh:
         film: bool = False,
     ) -> None:
         scale = metres_per(unit)
-        self._store(**checked(points, cells, tags, regions, surfaces), unit=unit, scale=scale, film=flag(film, "film"))
+        self._store(
+            **checked(points, cells, tags, regions, surfaces, unit=unit),
+            unit=unit,
+            scale=scale,
+            film=flag(film, "film"),
+        )
 
     @classmethod
     def _from_parts(cls, **parts: Any) -> "Mesh":
@@ -198,8 +204,12 @@ def checked(
     surfaces: Mapping[str, Any] | None = None,
     point_data: Mapping[str, Floats] | None = None,
     labels: Ints | None = None,
+    unit: str | None = None,
 ) -> dict[str, Any]:
-    """The attributes of a Mesh from raw arrays. `labels` are the numbers by which a file knows its cells."""
+    """The attributes of a Mesh from raw arrays. `labels` are the numbers by which a file knows its cells.
+
+    With a `unit`, which may be empty, bodies are also checked for overlaps and contacts.
+    """
     points, cells = table(points, "points", 3, integer=False), table(cells, "cells", 4, integer=True)
     if not len(cells):
         raise InputError("cells: a mesh needs at least one tetrahedron")
@@ -221,11 +231,15 @@ def checked(
     kept = _on_cells(given, sound.cells, len(sound.kept_nodes) + 1)
     if loose := [name for name in given if len(kept.get(name, ())) < len(given[name])]:
         sound.warnings.append(f"left out triangles that are not faces of any cell, from surfaces {listed(loose)}")
+    names = _region_names(tags, regions or {}, sound.warnings)
+    if unit is not None:
+        bodies = Bodies(points[sound.kept_nodes], sound.cells, tags, sound.sides, sound.shortest)
+        sound.warnings.extend(check_bodies(bodies, names, unit))
     return {
         "points": points[sound.kept_nodes],
         "cells": sound.cells,
         "tags": tags,
-        "regions": _region_names(tags, regions or {}, sound.warnings),
+        "regions": names,
         "surfaces": kept,
         "point_data": {name: values[sound.kept_nodes] for name, values in (point_data or {}).items()},
         "repairs": sound.repairs,

@@ -30,6 +30,7 @@ class Group(NamedTuple):
     name: str | None
     ids: Ints
     fallback: bool = False  # takes only the cells that no other group has
+    selection: bool = False  # is never a region
 
 
 class SideSet(NamedTuple):
@@ -52,11 +53,17 @@ class Raw:
     side_sets: list[SideSet] = field(default_factory=list)
     region_names: dict[int, str] = field(default_factory=dict)
     surface_names: dict[int, str] = field(default_factory=dict)
+    surface_sets: dict[str, list[int]] = field(default_factory=dict)  # names for the faces of one or more tags
     orientations: dict[int, Floats] = field(default_factory=dict)
     point_data: dict[str, Floats] = field(default_factory=dict)  # a row for each row of `points`
     warnings: list[str] = field(default_factory=list)
+    damage: list[str] = field(default_factory=list)  # the warnings that also bear on a state read from the file
     metres_per_unit: float | None = None
     elements: int = 0
+
+    @property
+    def has_solids(self) -> bool:
+        return any(block.kind in SOLIDS for block in self.blocks)
 
     def set_nodes(self, points: Any, ids: Any = None, first: int = 0) -> None:
         """Coordinates (nodes, 1 to 3), numbered by `ids` or else in order from `first`."""
@@ -74,6 +81,8 @@ class Raw:
         if nodes.ndim != 2 or nodes.shape[1] < CORNERS[kind]:
             raise InputError(f"an element of kind {kind} has fewer than {CORNERS[kind]} nodes")
         ids = self.elements + 1 + np.arange(len(nodes)) if ids is None else integers(ids)
+        if np.ndim(tags):
+            require_length(len(tags), len(nodes), "the list of regions", "elements")
         tags = None if tags is None else np.broadcast_to(integers(tags), len(nodes))
         self.blocks.append(Block(kind, integers(nodes[:, : CORNERS[kind]]), tags, ids))
         self.elements += len(nodes)
@@ -83,6 +92,11 @@ class Raw:
         for kind, listed in rows.items():
             table = np.array(listed, np.int64)
             self.add(kind, table[:, 2:], table[:, 1], table[:, 0])
+
+
+def require_length(length: int, wanted: int, array: str, things: str) -> None:
+    if length != wanted:
+        raise InputError(f"{array} has {length} entries for {wanted} {things}. The file is damaged; export it again")
 
 
 def integers(values: Any) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.mesh import geometry, topology
-from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.arrays import Bools, Floats, Ints
 
 FLAT = 1e-10  # a cell is flat when 6·volume is below this times its longest edge cubed
 SLIVER = 1e-3  # quality below which a cell earns a warning
@@ -18,6 +18,8 @@ class Repaired(NamedTuple):
     cells: Ints  # positively oriented, in the new node numbers
     kept_nodes: Ints
     kept_cells: Ints
+    sides: topology.Sides
+    shortest: float  # edge
     repairs: list[str]
     warnings: list[str]
 
@@ -110,27 +112,37 @@ def repair(points: Floats, cells: Ints, tags: Ints, labels: Ints) -> Repaired:
             f"cells overlap: more than two share a face (cells {name(sides.crowded // 4)}). Cut overlapping volumes "
             "against each other (in Gmsh, BooleanFragments) and mesh again"
         )
-    folded = _folded(cells, sides.inner)
-    if len(folded):
+    tangled = sides.inner[folded(cells, sides.inner)]
+    if len(tangled):
         warnings.append(
-            f"the mesh is tangled: {count(len(folded), 'pair')} of cells lie on the same side of their common face "
-            f"(cells {name(folded.ravel() // 4)}), so some volume counts twice. Mesh the body again"
+            f"the mesh is tangled: {count(len(tangled), 'pair')} of cells lie on the same side of their common face "
+            f"(cells {name(tangled.ravel() // 4)}), so some volume counts twice. Mesh the body again"
         )
-    skin = np.unique(topology.side_nodes(cells, sides.outer))
-    pairs = coincident_pairs(points[skin], COINCIDENT * lengths.min())
+    return Repaired(cells, np.flatnonzero(used), kept, sides, float(lengths.min()), repairs, warnings)
+
+
+def senses(faces: Ints) -> Bools:
+    """Which way round each triangle runs through its nodes."""
+    a, b, c = faces.T
+    return (a < b) ^ (b < c) ^ (c < a)
+
+
+def folded(cells: Ints, inner: Ints) -> Bools:
+    """Whether each pair of sides has one outward normal. Neighbours must see their common face in opposite senses."""
+    a, b, c, d = cells.T
+    ab, ac, ad, bc, bd, cd = a < b, a < c, a < d, b < c, b < d, c < d
+    sense = np.column_stack([bc ^ cd ^ ~bd, ad ^ cd ^ ac, ab ^ bd ^ ~ad, ac ^ bc ^ ab]).ravel()  # `senses` of FACES
+    return sense[inner[:, 0]] == sense[inner[:, 1]]
+
+
+def weld(points: Floats, nodes: Ints, distance: float) -> Ints:
+    """The node that stands for each node: the first of the `nodes` within `distance` of it, or else itself."""
+    target = np.arange(len(points))
+    pairs = coincident_pairs(points[nodes], distance)
     if len(pairs):
-        warnings.append(
-            f"{len(np.unique(pairs))} coincident nodes, one at {place(points[skin[pairs[0, 0]]])}: the parts that "
-            "touch there are not coupled by exchange. If they are one body, weld them with mesh.merge = true"
-        )
-    return Repaired(cells, np.flatnonzero(used), kept, repairs, warnings)
-
-
-def _folded(cells: Ints, inner: Ints) -> Ints:
-    """Pairs of sides with the same outward normal. Neighbours must see their common face in opposite senses."""
-    a, b, c = (cells[:, topology.FACES[:, k]].ravel() for k in range(3))
-    sense = (a < b) ^ (b < c) ^ (c < a)
-    return inner[sense[inner[:, 0]] == sense[inner[:, 1]]]
+        group = topology.components(pairs, len(nodes))[1]
+        target[nodes] = nodes[np.unique(group, return_index=True)[1][group]]
+    return target
 
 
 def coincident_pairs(points: Floats, distance: float) -> Ints:

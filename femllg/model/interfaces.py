@@ -9,9 +9,10 @@ from scipy import sparse
 from femllg.errors import InputError
 from femllg.inputs.settings import positive, within
 from femllg.inputs.units import pretty
-from femllg.mesh import Mesh, topology
+from femllg.mesh import Mesh, geometry, topology
+from femllg.mesh.bodies import TOUCHING, Bodies
 from femllg.mesh.cut import cut
-from femllg.mesh.facing import Overlaps, area_vectors, overlaps
+from femllg.mesh.facing import Overlaps, corner_rule, joined, overlaps
 from femllg.model.tables import Keys, magnetic_tags, tables
 from femllg.numerics.arrays import Bools, Floats, Ints
 
@@ -45,9 +46,11 @@ class Interface:
         self.everywhere = isinstance(given, str) and given.strip().lower() == "all"
         tags = list(magnet.regions) if self.everywhere else magnetic_tags(given, magnet, given_mesh, f"{name}.regions")
         self.tags = list(dict.fromkeys(tags))
-        if len(self.tags) < 2:
-            raise InputError(f"{name}.regions: an interface needs two different magnetic regions, and there is one.")
         self.coupled = "J1" in keys or "J2" in keys
+        if self.coupled:
+            self.require_two_regions()
+        # Whether it is also about the bodies of one region that touch each other.
+        self.within_regions = not self.coupled and (self.everywhere or len(self.tags) == 1)
         if not self.coupled:
             keys.need("exchange", "exchange = 0 to cut it or a fraction to weaken it, or a coupling J1 or J2 in J/m²")
             keys.refuse("max_gap", "only J1 and J2 reach across a gap. Give one, or leave this out.")
@@ -61,6 +64,12 @@ class Interface:
             keys.need("thickness", 'the width of the boundary in which the exchange is weakened, such as "1 nm"')
         self.thickness, self.max_gap = self._length("thickness"), self._length("max_gap")
 
+    def require_two_regions(self) -> None:
+        if len(self.tags) < 2:
+            raise InputError(
+                f"{self.keys.name}.regions: an interface needs two different magnetic regions, and there is one."
+            )
+
     def _length(self, key: str) -> float | None:
         if key not in self.keys:
             return None
@@ -72,7 +81,10 @@ class Interface:
 
 
 class Interfaces:
-    """`mesh` is the magnet with its cuts, and `old_nodes` the index in the magnet of each of its nodes."""
+    """`mesh` is the magnet with its cuts, and `old_nodes` the index in the magnet of each of its nodes.
+
+    `mesh_warnings` are the given mesh's, less what they say of contacts that a table rules or that are not magnetic.
+    """
 
     def __init__(self, given: Any, magnet: Mesh, given_mesh: Mesh) -> None:
         self.magnet = magnet
@@ -81,6 +93,31 @@ class Interfaces:
         self.old_nodes: Ints = np.arange(len(magnet.points))
         if self.tables:
             self.mesh, self.old_nodes = cut(magnet, self._parted)
+        self.mesh_warnings = given_mesh.warnings
+        self._contacts = joined([])  # of bodies that touch without sharing nodes, with areas in m²
+        self._rulers = np.zeros(0, int)  # the index of the table that rules each, or −1
+        others = [warning for warning in given_mesh.warnings if not warning.startswith(TOUCHING)]
+        if others != given_mesh.warnings and (self.tables or magnet is not given_mesh):
+            self.mesh_warnings = others + self._find_contacts()
+
+    def _find_contacts(self) -> list[str]:
+        """Returns the warnings on those that no table rules."""
+        magnet = self.magnet
+        shortest = geometry.edge_lengths(magnet.points, magnet.cells).min()
+        bodies = Bodies(magnet.points, magnet.cells, magnet.tags, topology.match_sides(magnet.cells), shortest)
+        found = bodies.contacts()
+        first, second = magnet.tags[found.a // 4], magnet.tags[found.b // 4]
+        self._contacts = found._replace(areas=found.areas * magnet.scale**2)
+        self._rulers = self._table(first, second)
+        for index, table in enumerate(self.tables):
+            if table.within_regions:
+                self._rulers[(first == second) & np.isin(first, table.tags)] = index
+        return bodies.warnings(found.where(self._rulers < 0), magnet.regions, magnet.unit)
+
+    def seams(self) -> Overlaps:
+        """The contacts without common nodes that have the full exchange."""
+        full = np.array([*(table.exchange == 1 for table in self.tables), False])
+        return self._contacts.where(full[self._rulers])
 
     def links(self, A: Floats) -> Links | None:
         """The couplings, given the exchange stiffness A by cell; None if there are none."""
@@ -89,13 +126,16 @@ class Interfaces:
         sides, parts = topology.match_sides(self.magnet.cells), []
         for index, table in enumerate(self.tables):
             shared = self._shared(index, sides.inner)
-            found = [shared]
+            touching = self._contacts.where(self._rulers == index)
+            facing = None
             if table.coupled and (table.max_gap is not None or not len(shared.a)):
-                found.append(self._facing(index, sides.outer, _GAP if table.max_gap is None else table.max_gap))
-            self._require_contact(table, found)
-            area = sum(one.areas.sum() for one in found) * 1e18
-            log.info("%s covers %.6g nm².", table.keys.name, area)
-            parts += [self._points(table, one, A, one is shared) for one in found if len(one.a)]
+                facing = self._facing(index, sides.outer, _GAP if table.max_gap is None else table.max_gap)
+            self._require_contact(table, [shared, touching], facing)
+            area = shared.areas.sum() + (touching if facing is None else facing).areas.sum()
+            log.info("%s covers %.6g nm².", table.keys.name, area * 1e18)
+            # Faces that touch also face each other, and must not get J1 and J2 twice.
+            kinds = [(shared, True, True), (touching, facing is None, True), (facing, True, False)]
+            parts += [self._points(table, one, A, *flags) for one, *flags in kinds if one is not None and len(one.a)]
         a, b, J1, J2 = zip(*parts, strict=True)
         links = Links(sparse.vstack(a, "csr"), sparse.vstack(b, "csr"), np.concatenate(J1), np.concatenate(J2))
         return _merged(links) if links.J1.any() or links.J2.any() else None
@@ -114,9 +154,7 @@ class Interfaces:
         """The faces that the table's regions had in common, by the sides of their cells."""
         a, b = inner[self._table(*self.magnet.tags[inner // 4].T) == index].T
         on_a, on_b = (topology.side_nodes(self.magnet.cells, side) for side in (a, b))
-        areas = np.linalg.norm(area_vectors(self.magnet.positions[on_a]), axis=1)
-        same = (on_a[:, :, None] == on_b[:, None, :]).astype(float)
-        return Overlaps(a, b, np.broadcast_to(np.eye(3), same.shape), same, np.repeat(areas[:, None] / 3, 3, axis=1))
+        return Overlaps.of_whole_faces(a, b, on_a, on_b, self.magnet.positions)
 
     def _facing(self, index: int, outer: Ints, reach: float) -> Overlaps:
         """The outer faces of the table's regions that face each other, as seen from the region that is named first."""
@@ -130,45 +168,42 @@ class Interfaces:
         order = np.argsort(tags)
         earlier, later = (order[np.searchsorted(tags, one, sorter=order)] for one in pair)
         kept = (earlier < later) & (self._table(*pair) == index)
-        return Overlaps(*(part[kept] for part in found))
+        return found.where(kept)
 
-    def _require_contact(self, table: Interface, found: list[Overlaps]) -> None:
+    def _require_contact(self, table: Interface, touching: list[Overlaps], facing: Overlaps | None) -> None:
         name = f"{table.keys.name}.regions"
+        found = touching if facing is None else [*touching, facing]
         met = set(self.magnet.tags[np.concatenate([side for one in found for side in (one.a, one.b)]) // 4].tolist())
+        if not met:
+            table.require_two_regions()
         lonely = [tag for tag in table.tags if tag not in met]
         later = self.tables[self.tables.index(table) + 1 :]
-        if overruled := next((other for other in later if set(table.tags) <= set(other.tags)), None):
+        wider = (other for other in later if set(table.tags) <= set(other.tags))
+        if overruled := next((other for other in wider if len(table.tags) > 1 or other.within_regions), None):
             raise InputError(f"{name}: {overruled.keys.name} comes later and overrules all of it. Put that one first.")
         lonely = [tag for tag in lonely if not met or not any(tag in other.tags for other in later)]
         if lonely and not (table.everywhere and met):
             region = self.magnet.regions[lonely[0]]
-            if len(found) > 1:
+            if facing is not None:
                 reach = pretty(_GAP if table.max_gap is None else table.max_gap, "m")
                 raise InputError(f"{name}: '{region}' faces none of the others within {reach}. Give a larger max_gap.")
             way = "give max_gap" if table.coupled else "give J1; regions that lie apart have no exchange to cut"
             raise InputError(f"{name}: '{region}' shares no face with the others. To couple across a spacer, {way}.")
-        if table.weakened and not len(found[0].a):
+        if table.weakened and not any(len(one.a) for one in touching):
             raise InputError(f"{table.keys.name}.exchange: these regions lie apart and have none. Use J1 alone.")
 
-    def _points(self, table: Interface, found: Overlaps, A: Floats, touching: bool) -> Links:
-        """A quadrature point at each corner of the overlaps."""
+    def _points(self, table: Interface, found: Overlaps, A: Floats, with_J: bool, touching: bool) -> Links:
+        """A quadrature point at each corner of the overlaps, with the table's J1 and J2 and its weakened exchange."""
         mesh = self.mesh
-        nodes = [topology.side_nodes(mesh.cells, side) for side in (found.a, found.b)]
         middle = np.einsum("ij,ijk->ik", found.areas, found.on_a) / found.areas.sum(axis=1, keepdims=True)
-        centres = np.einsum("ij,ijk->ik", middle, mesh.positions[nodes[0]])
-        J1, J2 = (table.keys.scalar(key, "J/m^2", centres) for key in ("J1", "J2"))
+        centres = np.einsum("ij,ijk->ik", middle, mesh.positions[topology.side_nodes(mesh.cells, found.a)])
+        J1, J2 = (table.keys.scalar(key, "J/m^2", centres) * with_J for key in ("J1", "J2"))
         if touching and table.weakened and table.thickness:
             # A slab of stiffness s A in place of A yields more than the bulk by thickness (1/s − 1)/(2A).
             first, second = A[found.a // 4], A[found.b // 4]
             mean = 2 * first * second / np.where(first + second > 0, first + second, 1.0)
             J1 = J1 + 2 * mean * table.exchange / ((1 - table.exchange) * table.thickness)
-        polygon, corner = np.nonzero(found.areas)
-        starts, shape = np.arange(0, 3 * len(polygon) + 1, 3), (len(polygon), len(mesh.points))
-        a, b = (
-            sparse.csr_array((weights[polygon, corner].ravel(), face[polygon].ravel(), starts.copy()), shape)
-            for weights, face in zip((found.on_a, found.on_b), nodes, strict=True)
-        )
-        areas = found.areas[polygon, corner]
+        polygon, areas, a, b = corner_rule(mesh.cells, len(mesh.points), found)
         return Links(a, b, J1[polygon] * areas, J2[polygon] * areas)
 
 

@@ -24,6 +24,7 @@ from femllg.simulation.digest import digest
 from femllg.states import initial_state
 from femllg.terms.field import EffectiveField
 from femllg.terms.gather import boundary_terms, material_terms
+from femllg.terms.seam import Seam
 from femllg.terms.stray import Stray
 from femllg.terms.term import Term
 from femllg.terms.user import UserTerm
@@ -57,10 +58,13 @@ class Problem:
             require_free_nodes(self.space, frozen)
         terms = material_terms(self.space, self.constants, demag)
         terms += boundary_terms(self.space, magnet, mesh, surface_anisotropy, cuts.links(self.constants["A"]))
+        if len((seams := cuts.seams()).a):
+            terms.append(Seam(self.space, seams, self.constants["A"]))
         terms += [UserTerm(self.space, term) for term in user_terms]
         self.field = EffectiveField(self.space, terms)
         self.stray = next((term for term in terms if isinstance(term, Stray)), None)
-        self.warnings = [*mesh.repairs, *mesh.warnings, *resolution_warnings(self.mesh, self.constants, demag.enabled)]
+        self.warnings = [*mesh.repairs, *cuts.mesh_warnings]
+        self.warnings += resolution_warnings(self.mesh, self.constants, demag.enabled)
         if ties is not None:
             self.warnings += thickness_warnings(self.mesh, ties, self.constants, demag.enabled)
         self._started = False

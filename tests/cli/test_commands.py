@@ -20,6 +20,7 @@ def test_check_reports_size_resolution_and_memory(tmp_path):
     result = femllg("check", saved(tmp_path, BAR), "--set", "mesh.box.0=120")
     assert result.exit_code == 0
     assert all(text in result.stdout for text in ("28 nodes, 36 cells", "exchange length 5.686 nm", " MB"))
+    assert "bodies       1\n" in result.stdout
     assert "warning: Cells are larger than the exchange length" in result.stderr
     assert list(contents(tmp_path)) == ["case.toml"]
 
@@ -31,6 +32,17 @@ def test_mesh_describes_a_file_in_its_own_unit(tmp_path):
     assert report["volume"] == pytest.approx(8)
     assert "6 cells, volume 4" in femllg("mesh", tmp_path / "bar.vtu").stdout
     assert femllg("mesh", tmp_path / "none.msh").exit_code == 2
+
+
+def test_a_2d_mesh_takes_a_thickness(tmp_path):
+    (tmp_path / "two.mesh").write_text("6\n0 0\n2 0\n0 2\n5 0\n7 0\n5 2\n2\n1 1 2 3\n2 4 5 6\n")
+    assert "Give thickness" in femllg("mesh", tmp_path / "two.mesh").stderr
+    report = json.loads(femllg("mesh", tmp_path / "two.mesh", "--thickness", "1.5", "--json").stdout)
+    assert (report["volume"], report["bodies"]) == (pytest.approx(6), 2)
+    table = '[mesh]\nfile = "two.mesh"\nunit = "nm"\nthickness = "1.5 nm"\nfilm = true\n'
+    rest = '[material]\nname = "permalloy"\n[initial]\nm = [1, 0, 0]\n[[stage]]\nkind = "relax"\n'
+    checked = femllg("check", saved(tmp_path, table + rest)).stdout
+    assert "bodies       2\n" in checked and "6 columns" in checked
 
 
 def test_every_example_is_listed_and_its_copy_has_its_files(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import gzip
 import tracemalloc
+from contextlib import suppress
 
 import h5py
 import numpy as np
@@ -51,6 +52,22 @@ def test_a_cut_file_never_loses_cells_in_silence(tmp_path, name):
         except InputError:
             continue
         assert len(mesh.cells) == 12 or mesh.warnings
+
+
+@pytest.mark.parametrize("name", sorted(SAMPLES.keys() - {*ISOLATED, "dolfin.xml.gz"}))
+def test_a_file_cut_in_its_last_lines_is_whole_or_says_so(tmp_path, name):
+    def facts():
+        mesh = read_mesh(path, "nm", merge=True)
+        fields = {key: values.tolist() for key, values in mesh.point_data.items()}
+        return mesh.warnings, (mesh.describe() | {"warnings": None}, fields)
+
+    path = samples.write(tmp_path, name)
+    whole, expected = path.read_bytes(), facts()[1]
+    for end in range(len(whole) - 14, len(whole)):
+        path.write_bytes(whole[:end])
+        with suppress(InputError):
+            warnings, found = facts()
+            assert warnings or found == expected or whole[end - 1 : end] in b"\r\n"
 
 
 HUGE = "4000000000"

@@ -169,5 +169,5 @@ def test_the_unit_is_required_and_judged(tmp_path):
 def test_coincident_nodes_are_welded_only_on_request(tmp_path):
     path = samples.write(tmp_path, "pieces.vtu")
     apart, welded = read_mesh(path, "nm").describe(), read_mesh(path, "nm", merge=True).describe()
-    assert (apart["nodes"], apart["bodies"]) == (16, 2) and "8 coincident nodes" in apart["warnings"][0]
+    assert (apart["nodes"], apart["bodies"]) == (16, 2) and "1 nm²" in apart["warnings"][0]
     assert (welded["nodes"], welded["bodies"], welded["warnings"]) == (12, 1, [])

@@ -73,6 +73,7 @@ def test_a_hybrid_mesh_from_gmsh_is_split_so_that_faces_match(hybrid, name):
     assert len(mesh.regions) == 2 and len(set(mesh.tags[lower])) == 1
     assert area(mesh, mesh.boundary_faces()[0]) == pytest.approx(22, rel=1e-5)  # a face that did not match would add
     floor = [faces for faces in mesh.surfaces.values() if (mesh.points[faces, 2] == 0).all()]
+    floor = [mesh.surface("floor")] if "floor" in mesh.surfaces else floor  # its parts may have numbers of their own
     assert sum(area(mesh, faces) for faces in floor) == pytest.approx(2)
     assert mesh.warnings == []
 

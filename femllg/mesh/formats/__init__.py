@@ -23,7 +23,7 @@ _SIGNATURES = {
     rb"GAMBIT NEUTRAL FILE|\A\s*CONTROL INFO": "gambit.read",
     _COMMENTS + rb"mesh3d": "netgen.read_vol",
     _COMMENTS + rb"MeshVersionFormatted": "medit.read",
-    _COMMENTS + rb"0\s+1\s[^\n]*+\s*+(?:#[^\n]*+\s*+)*+\d+[^\n]*+\s*+(?:#[^\n]*+\s*+)*+\d+ [A-Za-z]": "comsol.read",
+    _COMMENTS + rb"0\s+1\b[^\n]*+\s*+(?:#[^\n]*+\s*+)*+\d+[^\n]*+\s*+(?:#[^\n]*+\s*+)*+\d+ [A-Za-z]": "comsol.read",
     rb"\A[^\n]*+\n?\s*[123]D-[Nn]odes": "escript.read",
     rb"\A\s*-1[ \t]*\r?\n\s*\d+": "unv.read",
     rb"\A2[56](?: +-?\d+){3,8}[ \t]*\r?\n": "patran.read",
@@ -48,6 +48,15 @@ _REFUSED = {
     rb"\A\s*\(\d+\s": "it is a Fluent mesh, which is not read. Export it as Gambit neutral, Abaqus or Nastran",
 }
 _SURFACE = 'it holds only a surface, with no 3-D cells. Mesh the volume inside it; for a closed STL, shape = "stl" does'
+# Last lines that are whole without a line end: a closing mark, or a comment. By the first word of the format's name.
+_WHOLE_LINES = {
+    "gmsh": rb"\$End\w+",
+    "abaqus": rb"\*\*.*|\*End *(Part|Instance|Assembly|Step)",
+    "nastran": rb"\$.*|ENDDATA.*",
+    "patran": rb"99.*",
+    "ideas": rb"-1",
+}
+_WHOLE_LINE = rb".*#.*|.*>|End\b.*|endmesh|EndOfSection"
 FORMATS = (
     "Gmsh, Netgen, Nmag, UCD, Abaqus, DOLFIN XML, COMSOL text, UNV, MED, Exodus, XDMF, VTK, VTU, Medit, Nastran, "
     "Patran, escript, TetGen and Gambit"
@@ -55,6 +64,23 @@ FORMATS = (
 
 
 def read_raw(source: Source) -> Raw:
+    """Read a file, and note in `damage` what its format's own counts cannot show."""
+    raw = _by_format(source)
+    whole = re.compile(_WHOLE_LINES.get(raw.format.split("-")[0], _WHOLE_LINE), re.IGNORECASE)
+    for part in {part.path: part for part in (*source.companions, source)}.values():
+        if "binary" not in raw.format and (line := part.open_line()) and not whole.fullmatch(line):
+            raw.damage.append(
+                f"{part.path.name} stops in the middle of a line, so it may be cut short and its last value wrong. If "
+                "it is whole, add a line end"
+            )
+    for name, values in list(raw.point_data.items()):
+        if len(values) != len(raw.points):
+            raw.damage.append(f"the field {name!r} is left out: it has {len(values)} rows for {len(raw.points)} nodes")
+            del raw.point_data[name]
+    return raw
+
+
+def _by_format(source: Source) -> Raw:
     """Read a file by its content, or failing that by its extension."""
     head, suffix = source.data[: 2**16], source.suffix
     if suffix in _EXTENSIONS["tetgen.read"] and re.match(_COMMENTS + rb"\d+(?:[ \t]+\d+){0,3}\s*[#\n]", head):

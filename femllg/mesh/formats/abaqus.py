@@ -1,7 +1,10 @@
 """Abaqus input files, flat or with parts and instances. Element sets are regions, and element surfaces surfaces."""
 
 import re
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from femllg.mesh.raw import Group, Raw, SideSet, SideTable, integers
 from femllg.numerics.arrays import Floats, Ints
 
 _SOLID = re.compile(r"(?:C|DC|DCC|AC|EMC|EC|FC|Q|QEC)3D(\d+)|SC([68])R|CSS(8)")
+_OTHER_SOLID = re.compile(r"V?U|CCL|.*3D(?:[4-9]|\d\d)")
 _FACE = re.compile(r"(?:CPS|CPE|CPEG|CAX|DC2D|DCAX|AC2D|M3D|R3D|SFM3D|DS|STRI|S)([34689])")
 _KINDS = {4: "tetra", 10: "tetra", 5: "pyramid", 13: "pyramid", 6: "wedge", 15: "wedge", 18: "wedge"}
 _KINDS |= dict.fromkeys((8, 20, 27), "hexahedron")
@@ -29,39 +33,47 @@ _APART = 10**9  # Abaqus numbers stay below this, so each instance's are shifted
 
 @dataclass
 class _Scope:
-    """The model itself, or one instance of a part. Set names are case-blind."""
+    """The model itself, its assembly, or one instance of a part. Set names are case-blind."""
 
     offset: int = 0
     prefix: str = ""
+    owner: str = ""  # the part or instance to which the names that are given here belong
     rotation: Floats = field(default_factory=lambda: np.eye(3))
     shift: Floats = field(default_factory=lambda: np.zeros(3))
 
 
+class _Name(NamedTuple):
+    owner: str
+    text: str  # as written
+
+
 def read(source: Source) -> Raw:
     reader = _Reader()
-    parts: dict[str, list[Keyword]] = {}
-    part, scope = None, _Scope()
+    parts: dict[str, list[Keyword]] = {}  # each begins with its *Part
+    part = None
+    scope = outer = _Scope()
     for keyword in keywords(source, reader.raw.warnings):
         if keyword.name == "part":
-            part = parts[keyword.options.get("name", "").lower()] = []
+            part = parts[keyword.options.get("name", "").lower()] = [keyword]
         elif keyword.name == "endpart":
             part = None
         elif part is not None:
             part.append(keyword)
+        elif keyword.name in ("assembly", "endassembly"):  # its reference points have numbers of their own
+            scope = outer = _Scope(-_APART if keyword.name == "assembly" else 0)
         elif keyword.name == "instance":
             scope = reader.instance(keyword)
-            for inner in parts[keyword.options["part"].lower()]:
-                reader.apply(inner, scope)
+            reader.place(parts[keyword.options["part"].lower()], scope)
         elif keyword.name == "endinstance":
-            scope = _Scope()
+            scope = outer
         else:
             reader.apply(keyword, scope)
     source.line = None
+    if part is not None or outer.offset:
+        reader.raw.damage.append(f"*End {'Part' if part else 'Assembly'} is missing, so the file may be cut short")
     if not reader.instances:  # parts with no assembly, as meshers write them
         for name, inside in parts.items():
-            scope = reader.instance(Keyword("instance", {"name": name}, []))
-            for inner in inside:
-                reader.apply(inner, scope)
+            reader.place(inside, reader.instance(Keyword("instance", {"name": name}, [])))
     return reader.finish()
 
 
@@ -72,14 +84,21 @@ class _Reader:
         self.points: list[Floats] = []
         self.instances: dict[str, _Scope] = {}
         self.sets: dict[str, list[Ints]] = {}  # by prefix and name, in lower case
-        self.names: dict[str, str] = {}  # as written, for the sets that may be regions
+        self.names: dict[str, _Name] = {}  # of the sets that may be regions
+        self.surfaces: list[tuple[_Name, Ints, Ints]] = []  # with their elements and sides
         self.automatic: set[str] = set()
-        self.sections: dict[str, str] = {}
+        self.sections: dict[str, str] = {}  # the material of a set
+        self.shell_sections: dict[str, str] = {}
         self.members = 0
+
+    def place(self, part: list[Keyword], instance: _Scope) -> None:
+        scope = replace(instance, owner=part[0].options.get("name", ""))
+        for keyword in part[1:]:
+            self.apply(keyword, scope)
 
     def instance(self, keyword: Keyword) -> _Scope:
         name = keyword.options["name"].lower()
-        scope = self.instances[name] = _Scope(_APART * len(self.instances), f"{name}.")
+        scope = self.instances[name] = _Scope(_APART * len(self.instances), f"{name}.", keyword.options["name"])
         for values in map(numbers, keyword.lines):
             if len(values) == 7:  # a turn about the axis through two points, after the translation
                 from scipy.spatial.transform import Rotation
@@ -94,8 +113,9 @@ class _Reader:
     def apply(self, keyword: Keyword, scope: _Scope) -> None:
         if keyword.name in _GENERATORS or (keyword.name == "system" and not _is_global(keyword)):
             raise InputError(f"*{keyword.name.upper()} is not read. Export the mesh with all nodes and elements listed")
-        if keyword.name == "solidsection" and "elset" in keyword.options:
-            self.sections[scope.prefix + keyword.options["elset"].lower()] = keyword.options.get("material", "")
+        if keyword.name in ("solidsection", "shellsection", "membranesection") and "elset" in keyword.options:
+            sections = self.sections if keyword.name == "solidsection" else self.shell_sections
+            sections[scope.prefix + keyword.options["elset"].lower()] = keyword.options.get("material", "")
         handlers = {"node": self.nodes, "element": self.elements, "elset": self.element_set, "surface": self.surface}
         if keyword.name in handlers and keyword.lines:
             handlers[keyword.name](keyword, scope)
@@ -111,8 +131,6 @@ class _Reader:
 
     def elements(self, keyword: Keyword, scope: _Scope) -> None:
         name = keyword.options["type"].upper()
-        text = re.sub(rb",[ \t]*\n", b",", b"\n".join(keyword.lines))  # a comma at its end continues a line
-        values = numbers(text, int) + scope.offset
         if solid := _SOLID.match(name):
             size = int(solid[solid.lastindex or 0])
             kind = _KINDS[size]
@@ -120,9 +138,10 @@ class _Reader:
             size = int(face[1])
             kind = "triangle" if size in (3, 6) else "quad"
         else:
-            if name.startswith(("COH3D", "GK3D", "U", "VU", "CCL", "CIN3D")):
+            if _OTHER_SOLID.match(name):
                 self.raw.warnings.append(f"elements of type {name} are left out")
             return
+        values = numbers(b" ".join(keyword.lines), int) + scope.offset
         if len(values) % (1 + size):
             raise InputError(f"an element of type {name} does not have {size} nodes. The file is cut short or damaged")
         table = values.reshape(-1, 1 + size)
@@ -157,12 +176,12 @@ class _Reader:
                 ids.append(self._members(match[1], scope))
                 sides.append(np.full(len(ids[-1]), int(match[2])))
         if ids:
-            name = keyword.options["name"]
-            self.raw.side_sets.append(SideSet(None, name, np.concatenate(ids), np.concatenate(sides), _SIDES))
+            name = _Name(scope.owner, keyword.options["name"])
+            self.surfaces.append((name, np.concatenate(ids), np.concatenate(sides)))
 
     def _members(self, word: bytes, scope: _Scope) -> Ints:
         """The elements that a number or the name of a set stands for, either perhaps after "instance."."""
-        name = decoded(word).lower()
+        name = decoded(word).lower().replace('"', "")
         owner, _, last = name.rpartition(".")
         if last.isdigit() and (not owner or owner in self.instances):
             return np.array([int(last) + self.instances.get(owner, scope).offset], np.int64)
@@ -174,7 +193,7 @@ class _Reader:
         key = scope.prefix + name.lower()
         self.sets.setdefault(key, []).append(ids)
         if not internal and not name.startswith("_"):
-            self.names.setdefault(key, name)
+            self.names.setdefault(key, _Name(scope.owner, name))
 
     def _grow(self, members: float) -> None:
         """Instances and sets of sets can multiply a small file without bound."""
@@ -184,15 +203,28 @@ class _Reader:
     def finish(self) -> Raw:
         if self.points:
             self.raw.set_nodes(np.concatenate(self.points), np.concatenate(self.ids))
-        sections = {key: self.names.get(key, material) for key, material in self.sections.items() if key in self.sets}
+        labels = _labels(self.names.values())
+        names = {key: labels[name] for key, name in self.names.items()}
+        materials = self.sections if self.raw.has_solids else self.sections | self.shell_sections
+        sections = {key: names.get(key, material) for key, material in materials.items() if key in self.sets}
         # Sections are what gives cells a material, so where they divide the mesh other sets are only selections.
-        chosen = sections if len(set(sections.values())) > 1 else self.names
-        merged: dict[str, list[Ints]] = {}
-        for key, name in chosen.items():
-            merged.setdefault(name, []).extend(self.sets[key])
-        automatic = {self.names.get(key) for key in self.automatic}
-        self.raw.groups = [Group(None, name, np.concatenate(ids), name in automatic) for name, ids in merged.items()]
+        regions = sections if len(set(sections.values())) > 1 else names
+        merged: dict[tuple[str, bool], list[Ints]] = {}
+        for key, name in (regions | {key: name for key, name in names.items() if key not in regions}).items():
+            merged.setdefault((name, key not in regions), []).extend(self.sets[key])
+        automatic = {names.get(key) for key in self.automatic}
+        for (name, selection), ids in merged.items():
+            self.raw.groups.append(Group(None, name, np.concatenate(ids), name in automatic, selection))
+        labels = _labels(name for name, _, _ in self.surfaces)
+        self.raw.side_sets = [SideSet(None, labels[name], ids, sides, _SIDES) for name, ids, sides in self.surfaces]
         return self.raw
+
+
+def _labels(names: Iterable[_Name]) -> dict[_Name, str]:
+    """Each name as it is written, or as "part.name" where several parts use it."""
+    distinct = set(names)
+    owners = Counter(text for _, text in {(name.owner, name.text.lower()) for name in distinct})
+    return {name: ".".join(name) if name.owner and owners[name.text.lower()] > 1 else name.text for name in distinct}
 
 
 def _is_global(system: Keyword) -> bool:

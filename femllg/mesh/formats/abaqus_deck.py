@@ -33,8 +33,6 @@ def keywords(source: Source, warnings: list[str]) -> Iterator[Keyword]:
             lines.append(line)
     if header:
         yield _keyword(source, start, header, lines)
-    if lines and not source.data[-1:].isspace():
-        warnings.append("the file stops in the middle of a line, so it may be cut short")
 
 
 def _keyword(source: Source, start: int, header: bytes, lines: list[bytes]) -> Keyword:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from femllg.mesh.raw import require_length
 from femllg.numerics.arrays import Ints
 
 # In order of trust, in lower case and without punctuation.
@@ -28,13 +29,18 @@ _KNOWN = (
 _BOOKKEEPING = re.compile(r"vtk|ghost|part|proc|rank|global|pedigree|original|level|type|^(cell|element|elem)?ids?$")
 
 
-def region_tags(arrays: dict[str, np.ndarray], warnings: list[str]) -> Ints | None:
+def region_tags(arrays: dict[str, np.ndarray], cells: int, warnings: list[str]) -> Ints | None:
+    plain = {name: re.sub(r"[^a-z0-9]", "", name.lower()) for name in arrays}
+    for name, values in arrays.items():
+        if plain[name] in _KNOWN:
+            require_length(len(values), cells, f"the cell array {name!r}", "cells")
+        elif len(values) != cells:
+            warnings.append(f"the cell array {name!r} is left out: it has {len(values)} rows for {cells} cells")
     whole = {
         name: values.ravel().astype(np.int64)
         for name, values in arrays.items()
-        if values.size == len(values) > 0 and (np.abs(values) < 2**53).all() and (values == np.rint(values)).all()
+        if values.size == len(values) == cells > 0 and (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
     }
-    plain = {name: re.sub(r"[^a-z0-9]", "", name.lower()) for name in whole}
     if known := [name for name in whole if plain[name] in _KNOWN]:
         return whole[min(known, key=lambda name: _KNOWN.index(plain[name]))]
     likely = [

@@ -7,8 +7,16 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.mesh.formats.source import Source
 from femllg.mesh.formats.text import require_count
-from femllg.mesh.raw import Index, Raw, integers
+from femllg.mesh.raw import Index, Raw, integers, require_length
 from femllg.mesh.topology import FACES
+
+# Kind, dimension and corners. Those of a quadrilateral or a hexahedron run row by row.
+_KINDS = {
+    "tetrahedron": ("tetra", "3", (0, 1, 2, 3)),
+    "hexahedron": ("hexahedron", "3", (0, 1, 3, 2, 4, 5, 7, 6)),
+    "triangle": ("triangle", "2", (0, 1, 2)),
+    "quadrilateral": ("quad", "2", (0, 1, 3, 2)),
+}
 
 
 def read(source: Source) -> Raw:
@@ -20,10 +28,10 @@ def read(source: Source) -> Raw:
         require_count(int(part.get("size", 0)), len(part), part.tag)
     table = _columns(list(vertices), ["index", "x", "y", "z"], default="0")
     raw.set_nodes(table[:, 1:], table[:, 0])
-    if cells.find("tetrahedron") is None:
-        raw.add("triangle", _columns(cells.findall("triangle"), ["v0", "v1", "v2"]))
-        return raw
-    table = integers(_columns(list(cells), ["index", "v0", "v1", "v2", "v3"]))
+    if not len(cells) or cells[0].tag not in _KINDS:
+        raise InputError(f"it holds no cells of the kinds {', '.join(_KINDS)}")
+    kind, dimension, order = _KINDS[cells[0].tag]
+    table = integers(_columns(list(cells), ["index", *(f"v{corner}" for corner in order)]))
     index, tags = Index(table[:, 0]), np.zeros(len(table), np.int64)
 
     markers = [*root.iter("mesh_value_collection"), *root.iter("mesh_function"), *root.iter("meshfunction")]
@@ -34,15 +42,19 @@ def read(source: Source) -> Raw:
                 markers += ElementTree.fromstring(companion.data.lstrip()).iter()
     for marker in markers:
         values, entities = marker.findall("value"), marker.findall("entity")
-        if marker.get("dim") == "3" and (values or entities):
+        if values or entities:
+            require_count(int(marker.get("size", 0)), len(values or entities), "markers")
+        if marker.get("dim") == dimension and (values or entities):
+            if entities:  # a function has a value on every cell, where a collection may leave some out
+                require_length(len(entities), len(table), "the list of markers", "cells")
             marked = integers(_columns(values or entities, ["cell_index" if values else "index", "value"]))
             tags[_rows(index, marked[:, 0])] = marked[:, 1]
-        elif marker.get("dim") == "2" and values:
+        elif marker.get("dim") == "2" and values and kind == "tetra":
             marked = integers(_columns(values, ["cell_index", "local_entity", "value"]).clip(max=2**52))
             # A facet is numbered by the vertex opposite it, with the vertices in rising order.
             corners = np.sort(table[_rows(index, marked[:, 0]), 1:], axis=1)
             raw.add("triangle", np.take_along_axis(corners, FACES[marked[:, 1]], axis=1), marked[:, 2])
-    raw.add("tetra", table[:, 1:], tags, table[:, 0])
+    raw.add(kind, table[:, 1:], tags, table[:, 0])
     return raw
 
 

@@ -17,6 +17,7 @@ def read(source: Source) -> Raw:
         pass
     nodes = lines.table(int(header[1]))  # id, degree of freedom, tag, coordinates
     raw.set_nodes(nodes[:, 3:], nodes[:, 0])
+    name = b""
     while lines and lines.peek() != b"Tags":
         name, count = lines.next().split()
         table = lines.table(int(count), int)
@@ -26,6 +27,8 @@ def read(source: Source) -> Raw:
         kind = None if match[4] else (_FACE_OF if match[3] else _SHAPES).get(match[1])
         if kind:
             raw.add(kind, table[:, 2:], table[:, 1], table[:, 0])
+    if not lines and name[-6:] != b"Point1":
+        raw.damage.append("the file ends before its table of points, so it may be cut short")
     for line in lines.take(len(lines.lines) - lines.at)[1:]:
         name, tag = line.rsplit(maxsplit=1)
         raw.region_names[int(tag)] = raw.surface_names[int(tag)] = decoded(name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.mesh.formats.source import Source, decoded
-from femllg.mesh.raw import Raw, SideSet, SideTable, integers
+from femllg.mesh.raw import SOLIDS, Raw, SideSet, SideTable, integers
 
 WANTED = r"coord[xyz]?|connect\d+|facconn\d+|(eb|ss)_(prop1|names)|(elem|side)_ss\d+|name_nod_var|vals_nod_var\d*"
 _KINDS = {"TET": "tetra", "PYR": "pyramid", "WED": "wedge", "HEX": "hexahedron"}
@@ -47,13 +47,17 @@ def from_arrays(arrays: dict[str, np.ndarray]) -> Raw:
         kind = _KINDS.get(label[:3]) if nodes.ndim == 2 and nodes.shape[1] >= 3 else None
         if kind:
             kind = "triangle" if kind == "quad" and nodes.shape[1] in (3, 6) else kind
-            raw.add(kind, nodes, None if kind in ("triangle", "quad") else tag, first + np.arange(len(nodes)))
-            raw.region_names[tag] = name
+            raw.add(kind, nodes, tag, first + np.arange(len(nodes)))
+            (raw.region_names if kind in SOLIDS else raw.surface_names)[tag] = name
         elif not re.match("BAR|BEA|TRU|EDG|SPH|CIR|NOD|POI|ROD|LIN|SHE|NSI|NUL", label):
             raise InputError(f"block {tag} has elements of type {label!r}, which femllg does not know")
         first += len(nodes)
+    if raw.has_solids:  # the side sets are the surfaces then, and have numbers of their own
+        raw.blocks = [block for block in raw.blocks if block.kind in SOLIDS]
     for number, tag, name in _members(arrays, "ss", "elem_ss"):
         elements, sides = integers(arrays[f"elem_ss{number}"]), integers(arrays[f"side_ss{number}"])
+        if len(odd := elements[(elements < 1) | (elements >= first)]):
+            raise InputError(f"side set {tag} names element {odd[0]}, which the file does not hold")
         raw.side_sets.append(SideSet(tag, name, elements, sides, _SIDES))
     for number, name in enumerate(_names(arrays, "name_nod_var")):
         steps = (

@@ -8,7 +8,7 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.formats.text import Lines, numbers, require_count
-from femllg.mesh.raw import Group, Raw, SideSet, SideTable
+from femllg.mesh.raw import Group, Raw, SideSet, SideTable, require_length
 
 # By type and number of nodes. The nodes of a brick or pyramid run row by row, edge nodes among them.
 _KINDS: dict[int, tuple[str, dict[int, tuple[int, ...]]]] = {
@@ -34,7 +34,7 @@ def read(source: Source) -> Raw:
     raw, lines = Raw("gambit-neutral"), Lines(source)
     while b"NUMNP" not in lines.next():
         pass
-    nodes, elements, groups = lines.integers()[:3]
+    nodes, elements, groups, conditions = lines.integers()[:4]
     while lines:
         title = lines.next().strip()
         if title == b"ENDOFSECTION" or title.startswith(b"/"):
@@ -44,15 +44,20 @@ def read(source: Source) -> Raw:
         if title.startswith(b"NODAL COORDINATES"):
             table = lines.table(require_count(nodes, size, "nodes"))
             raw.set_nodes(table[:, 1:], table[:, 0])
+            lines.require_end_of_table()
         elif title.startswith(b"ELEMENTS/CELLS"):
             _elements(raw, lines, require_count(elements, size, "elements"))
+            lines.require_end_of_table()
         elif title.startswith(b"ELEMENT GROUP"):
             raw.groups.append(_group(lines, end))
         elif title.startswith(b"BOUNDARY CONDITIONS"):
             _boundary(raw, lines, size - 1)
+            conditions -= 1
         lines.at = end
     if len(raw.groups) < groups:
         raw.warnings.append(f"{groups} element groups are announced, but the file holds {len(raw.groups)}")
+    if conditions > 0:
+        raw.warnings.append(f"{conditions} of the boundary conditions that are announced are missing")
     return raw
 
 
@@ -74,11 +79,16 @@ def _group(lines: Lines, end: int) -> Group:
     name = None if unnamed else decoded(lines.next())
     members = lines.flat(end - lines.at, int)[flags:]
     require_count(count, len(members), "elements of the group")
+    if len(members) > count + 1:  # some writers leave their one flag out of the count of flags
+        require_length(len(members), count, f"group {tag}", "elements")
     return Group(tag, name, members[len(members) - count :])
 
 
 def _boundary(raw: Raw, lines: Lines, size: int) -> None:
     match = re.fullmatch(rb"\s*(\S.*?)\s+([01])\s+(\d+)\s+(\d+)[\s\d-]*", lines.next())
     if match and match[2] == b"1" and int(match[3]):  # faces of elements, not nodes
-        table = numbers(b" ".join(lines.take(size))).reshape(int(match[3]), -1).astype(np.int64)
+        values = numbers(b" ".join(lines.take(size)))
+        if len(values) != 3 * int(match[3]):  # the values that are announced for each face are often left out
+            require_length(len(values) // (3 + int(match[4])), int(match[3]), decoded(match[1]), "faces")
+        table = values.reshape(int(match[3]), -1).astype(np.int64)
         raw.side_sets.append(SideSet(None, decoded(match[1]), table[:, 0], table[:, 2], _SIDES))

@@ -36,8 +36,9 @@ class _Reader:
         self.listed = 0  # elements, each counted once for each of its physical groups
         self.nodes: list[tuple[Ints, np.ndarray]] = []
         self.physical: dict[tuple[int, int], list[int]] = {}  # by dimension and entity
-        self.parents: dict[int, int] = {}  # the volume that a partition's volume is part of
+        self.parents: dict[tuple[int, int], int] = {}  # the entity that a partition's entity is part of
         self.solids: dict[str, list[Ints]] = defaultdict(list)  # rows of id, physical tag, entity, corners
+        self.face_entities: list[tuple[Ints, Ints]] = []  # the ids of faces, and their geometric surfaces
         self.fields: dict[str, tuple[Ints, np.ndarray]] = {}
         self.extras: dict[str, tuple[int, int]] = {}
 
@@ -66,6 +67,8 @@ class _Reader:
             unclosed += end < 0  # older Neper closes some sections under another name
             if end < 0 and (name in (*handlers, "ElsetOrientations") or unclosed > 20):
                 raise InputError(f"${name} is not closed by {closing.decode()}. The file is cut short")
+            if end < 0 and data.find(b"$End", match.end()) < 0:
+                self.raw.damage.append(f"${name} is not closed by {closing.decode()}, so the file may be cut short")
             if name in handlers:
                 stream.open(match.end(), end)
                 handlers[name]()
@@ -77,6 +80,8 @@ class _Reader:
             raise InputError("it has no $Nodes section. Mesh the geometry before saving")
         self.raw.set_nodes(np.concatenate([p for _, p in self.nodes]), np.concatenate([i for i, _ in self.nodes]))
         self.add_solids()
+        if not self.raw.has_solids:
+            self.mark_plane()
         self.add_fields()
         neper.add_extras(self.raw, self.source, self.extras)
         return self.raw
@@ -100,6 +105,8 @@ class _Reader:
                 self.raw.region_names[int(match[2])] = decoded(match[3])
             if match[1] in (b"2", None):
                 self.raw.surface_names[int(match[2])] = decoded(match[3])
+        if self.stream.text().strip():
+            raise InputError("this section holds more than its header announces")
 
     def entities(self, partitioned: bool = False) -> None:
         take = self.stream.take
@@ -113,8 +120,7 @@ class _Reader:
                     parent_dimension, parent = take("int", 2).tolist()
                     take("int", self.stream.count())
                     inside = parent_dimension != dimension  # a cut between partitions inherits the volume's tags
-                    if dimension == 3:
-                        self.parents[tag] = parent
+                    self.parents[dimension, tag] = parent
                 take("double", 3 if dimension == 0 and self.version > 4 else 6)
                 tags = np.abs(take("int", self.stream.count())).tolist()  # a sign only turns the elements over
                 self.physical[dimension, tag] = [] if inside else tags
@@ -181,7 +187,7 @@ class _Reader:
             dimension, entity = (first, second) if self.version > 4 else (second, first)
             (kind, size), count = _element(code), self.stream.count()
             table = take("size" if self.version > 4 else "int", count * (1 + size)).reshape(count, 1 + size)
-            whole = self.parents.get(entity, entity)
+            whole = self.parents.get((dimension, entity), entity)
             for tag in self.physical.get((dimension, entity)) or [0]:
                 self.add(kind, table[:, 0], np.full(count, tag), np.full(count, whole), table[:, 1:])
         self.stream.require_end()
@@ -192,6 +198,7 @@ class _Reader:
         if kind in SOLIDS:
             self.solids[kind].append(np.column_stack([ids, physical, entity, nodes[:, : SOLIDS[kind]]]))
         elif kind:
+            self.face_entities.append((ids, entity))
             marked = physical != 0
             self.raw.add(kind, nodes[marked], physical[marked], ids[marked])
             self.raw.add(kind, nodes[~marked], None, ids[~marked])
@@ -222,10 +229,22 @@ class _Reader:
             for tag, rows in zip(tags.tolist(), np.split(order, starts[1:]), strict=True):
                 self.raw.groups.append(Group(tag, self.raw.region_names.get(tag), ids[rows]))
 
+    def mark_plane(self) -> None:
+        """In a 2-D mesh with no physical surfaces, the geometric ones are the regions."""
+        if not self.raw.blocks or any(block.tags is not None for block in self.raw.blocks):
+            return
+        ids, entity = map(np.concatenate, zip(*self.face_entities, strict=True))
+        if np.ptp(entity):
+            self.raw.warnings.append("the file has no physical surfaces, so its geometric surfaces are the regions")
+            index = Index(ids)
+            self.raw.blocks = [block._replace(tags=entity[index.find(block.ids)]) for block in self.raw.blocks]
+            self.raw.surface_names.clear()
+
     def node_data(self) -> None:
         strings, _, counts = ([self.stream.line() for _ in range(int(self.stream.line()))] for _ in range(3))
         width, count = require_count(int(counts[1]), 1000, "components"), int(counts[2])
         self.fields[decoded(strings[0]) if strings else "view"] = self.stream.numbered(count, width)  # the last step
+        self.stream.require_end()
 
     def add_fields(self) -> None:
         for name, (ids, values) in self.fields.items():

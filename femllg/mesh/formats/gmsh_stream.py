@@ -116,3 +116,5 @@ class Stream:
                     break
             yield code, tags, words[at : at + alike * stride].reshape(alike, -1)[:, 3:].reshape(alike * run, -1)
             at, count = at + alike * stride, count - alike * run
+        if at < len(words) - 1:  # a line end may follow
+            raise InputError("this section holds more than its header announces")

@@ -35,13 +35,26 @@ def read(source: Source) -> Raw:
             count, values = int(values[0]), values[1:]
             if not count and not len(values):
                 continue
-            if count <= 0 or len(values) % count or (keyword == "vertices" and len(values) != count * (dimension + 1)):
+            width = 1 + (dimension if keyword == "vertices" else _nodes(_KINDS[keyword], word))
+            if count <= 0 or len(values) != count * width:
                 raise InputError(f"{count} {keyword} are announced, but {len(values)} numbers follow")
             table = values.reshape(count, -1)
             if keyword == "vertices":
                 raw.set_nodes(table[:, :-1], first=1)
             else:
                 raw.add(_KINDS[keyword], table[:, :-1], table[:, -1], range(1, count + 1))
-    if not text[-1:].isspace():  # many writers leave out End
-        raw.warnings.append("the file stops in the middle of a line, so it may be cut short")
-    return raw
+    return raw  # many writers leave out End
+
+
+def _nodes(kind: str, keyword: bytes) -> int:
+    """The nodes of an element of the order with which its keyword ends."""
+    n = 1 + (int(keyword[-1:]) if keyword[-1:].isdigit() else 1)  # along an edge
+    triangle = n * (n + 1) // 2
+    return {
+        "triangle": triangle,
+        "quad": n**2,
+        "tetra": triangle * (n + 2) // 3,
+        "pyramid": triangle * (2 * n + 1) // 3,
+        "wedge": triangle * n,
+        "hexahedron": n**3,
+    }[kind]

@@ -52,7 +52,9 @@ def read(source: Source) -> Raw:
     raw.set_nodes(positions, ids)
     raw.add_rows(rows)
     raw.region_names = {
-        int(match[1] or match[3]): decoded(match[2] or match[4] or b"") for match in _NAMES.finditer(source.data)
+        int(match[1] or match[3]): decoded(match[2] or match[4] or b"")
+        for part in (*source.companions, source)
+        for match in _NAMES.finditer(part.data)
     }
     raw.surface_names = raw.region_names
     return raw

@@ -43,6 +43,7 @@ def _orientations(raw: Raw, lines: Lines, swapped: bool) -> None:
         raw.warnings.append(f"the grain orientations are left out: {label!r} is not one of {', '.join(_SIZES)}")
         return
     table = lines.flat(int(count)).reshape(int(count), 1 + _SIZES[descriptor])
+    lines.require_end_of_table()
     axes = crystal_axes(descriptor, table[:, 1:])
     if convention == ("passive" if swapped else "active"):
         axes = axes.transpose(0, 2, 1)

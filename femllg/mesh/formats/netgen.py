@@ -15,6 +15,7 @@ _FACES = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad"}
 
 def read_vol(source: Source) -> Raw:
     raw, lines = Raw("netgen-vol"), Lines(source, b"#")
+    keyword = b""
     while lines and (keyword := lines.next().strip()) != b"endmesh":
         if keyword == b"points":
             raw.set_nodes(lines.table(lines.count()), first=1)
@@ -32,6 +33,13 @@ def read_vol(source: Source) -> Raw:
                 tag, *name = line.split(maxsplit=1)
                 if name and name[0].strip() != b"default":  # what Netgen calls everything that has no name
                     names[int(tag)] = decoded(name[0])
+        else:
+            continue
+        lines.require_end_of_table()
+    if keyword != b"endmesh" and not raw.region_names:  # old versions write no endmesh
+        raw.warnings.append("the file does not close with endmesh. If its regions should have names, it is cut short")
+    if not raw.has_solids:  # in two dimensions the faces have the materials, and the edges the boundary conditions
+        raw.surface_names = raw.region_names
     return raw
 
 
@@ -43,6 +51,8 @@ def read_neutral(source: Source) -> Raw:
         if lines and (count := lines.count()):
             rows = lines.rows(count, int)
             _add(raw, rows, kinds, rows.lengths - 1, tag=0, skip=1)
+    if len(lines.peek().split()) > 1:  # a count of edges may follow
+        lines.require_end_of_table()
     return raw
 
 

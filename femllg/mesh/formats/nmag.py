@@ -1,9 +1,11 @@
 """Nmag's meshes, as text (`.nmesh`) and in HDF5 (`.nmesh.h5`). Nodes count from 0."""
 
+import re
+
 import numpy as np
 
 from femllg.errors import InputError
-from femllg.mesh.formats.source import Source
+from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.formats.text import Lines
 from femllg.mesh.raw import Raw
 
@@ -11,6 +13,9 @@ _PERIODIC = "the mesh's periodic nodes are not tied together: femllg has no peri
 
 
 def read(source: Source) -> Raw:
+    version = re.match(rb"\s*# PYFEM mesh file version (\S+)", source.data)
+    if version and version[1] != b"1.0":
+        raise InputError(f"version {decoded(version[1])} of Nmag's format is not read, only 1.0")
     lines = Lines(source, b"#")
     points, simplices = lines.table(lines.count()), lines.table(lines.count(), int)
     raw = _raw("nmag-ascii", points, simplices[:, 1:], simplices[:, 0])

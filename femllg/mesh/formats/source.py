@@ -38,7 +38,7 @@ _DAMAGE = (
 class Source:
     """`line` is the line that a reader has reached, for messages, and `companions` the other files it has opened."""
 
-    def __init__(self, path: Path, companions: list[Path] | None = None) -> None:
+    def __init__(self, path: Path, companions: list["Source"] | None = None) -> None:
         self.path = path
         self.companions = [] if companions is None else companions
         self.line: int | None = None
@@ -69,14 +69,20 @@ class Source:
             raise InputError("this is a Git LFS pointer, not the file itself. Run git lfs pull")
         return data.removeprefix(codecs.BOM_UTF8)
 
+    def open_line(self) -> bytes:
+        """The last line of a text file if no line end closes it, and otherwise nothing."""
+        start = max(self.data.rfind(b"\n"), self.data.rfind(b"\r")) + 1
+        line = self.data[start:].strip(b" \t\x1a")  # DOS closes a file with 1A
+        return line if line and b"\0" not in self.data else b""
+
     def beside(self, name: str) -> "Source | None":
         """The file of that name, gzipped or not, relative to this one or else in its folder."""
         given = Path(name.strip().replace("\\", "/"))
         for stem in (given, given.name):
             for path in (self.path.parent / stem, self.path.parent / f"{stem}.gz"):
                 if path.is_file():
-                    self.companions.append(path)
-                    return Source(path, self.companions)
+                    self.companions.append(Source(path, self.companions))
+                    return self.companions[-1]
         return None
 
     def companion(self, name: str) -> "Source":

@@ -16,6 +16,8 @@ def read(source: Source) -> Raw:
 
     header, table = _table(source.companion(f"{stem}.ele"))
     size = header[1] if len(header) > 1 else 4
+    if len(header) > 2 and len(table) and table.shape[1] < 1 + size + header[2]:
+        raise InputError(f"{stem}.ele announces {header[2]} attributes for each cell, but holds fewer")
     tags = table[:, -1] if table.shape[1] > 1 + size else None  # TetGen appends the region to any other attributes
     if tags is not None and (tags != np.rint(tags)).any():
         tags = np.unique(tags, return_inverse=True)[1] + 1
@@ -36,4 +38,6 @@ def _table(source: Source) -> tuple[list[int], np.ndarray]:
         header = lines.integers()
         if not header:
             raise InputError("the first line holds no count")
-        return header, lines.table(header[0])
+        table = lines.table(header[0])
+        lines.require_end_of_table()
+        return header, table

@@ -125,7 +125,16 @@ class Lines:
         return [int(word) for word in self.next().split()]
 
     def count(self) -> int:
-        return int(self.next().split()[0])
+        words = self.next().split()
+        if len(words) > 1:
+            raise InputError("a count should stand alone on this line. It is missing, or the count before it is wrong")
+        return int(words[0])
+
+    def require_end_of_table(self) -> None:
+        """Refuse a line of numbers that follows the last one that was announced."""
+        if re.match(rb"[-+.\d]", self.peek()):
+            self.next()
+            raise InputError("the table goes on here, beyond the count that is announced. The file is damaged")
 
     def _parse(self, count: Any, dtype: type) -> tuple[bytes, np.ndarray]:
         start, lines = self.at, self.take(count)

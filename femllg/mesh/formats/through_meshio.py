@@ -26,5 +26,5 @@ def read(source: Source, file_format: str) -> Raw:
                 data = {
                     name.removeprefix(prefix): np.asarray(arrays[name]) for name in arrays if name.startswith(prefix)
                 }
-                raw.add(match[2], values, region_tags(data, raw.warnings))
+                raw.add(match[2], values, region_tags(data, len(values), raw.warnings))
     return raw

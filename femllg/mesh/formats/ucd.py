@@ -33,6 +33,8 @@ def read(source: Source) -> Raw:
     raw.set_nodes(nodes[:, 1:], nodes[:, 0])
 
     text = b"\n".join(lines.take(header[1])).lower()
+    if re.match(rb"\S+\s+\S+\s+[a-z]", lines.peek().lower()):
+        lines.require_end_of_table()
     codes = {name: b"%d" % code for code, name in enumerate(_KINDS)}
     for word in set(re.findall(rb"[a-z]+", text)) - codes.keys():
         raise InputError(f"{decoded(word)!r}, among the cells that start here, is not a UCD cell type")
@@ -45,6 +47,8 @@ def read(source: Source) -> Raw:
 
     if lines and (lines.integers()[0] if stepped else header[2]):
         _node_data(raw, lines)
+    elif not stepped and header[2]:
+        raw.damage.append("node data are announced, but none follow. The file may be cut short")
     return raw
 
 

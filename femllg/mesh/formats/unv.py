@@ -5,7 +5,7 @@ from collections import defaultdict
 from femllg.errors import InputError
 from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.formats.text import Lines
-from femllg.mesh.raw import Group, Raw, integers
+from femllg.mesh.raw import SOLIDS, Group, Raw, integers
 
 # By number of nodes. Edge nodes lie between the corners, not after them.
 _SOLIDS = {
@@ -30,8 +30,11 @@ def read(source: Source) -> Raw:
     nodes: list[list[float]] = []
     elements: dict[str, list[list[int]]] = defaultdict(list)
     while lines:
-        if lines.next().strip() != b"-1" or not lines or lines.peek() == b"-1":
+        if lines.next().strip() != b"-1" or lines.peek() == b"-1":
             continue
+        if not lines:
+            raw.damage.append("its last dataset is opened but holds nothing, so the file may be cut short")
+            break
         dataset = lines.next().split()[0]
         size = lines.until(b"-1")
         end = lines.at + size
@@ -48,11 +51,11 @@ def read(source: Source) -> Raw:
     if nodes:
         raw.set_nodes([node[1:] for node in nodes], [node[0] for node in nodes])
     # Without groups, the material tells regions apart, or failing that the physical property.
-    solids = [row for kind, rows in elements.items() if kind not in ("triangle", "quad") for row in rows]
-    column = 2 if len({row[2] for row in solids}) > 1 else 1
+    cells = elements.keys() & SOLIDS or elements.keys()  # in two dimensions the faces are the cells
+    column = 2 if len({row[2] for kind in cells for row in elements[kind]}) > 1 else 1
     for kind, rows in elements.items():
         table = integers(rows)
-        raw.add(kind, table[:, 3:], None if kind in ("triangle", "quad") else table[:, column], table[:, 0])
+        raw.add(kind, table[:, 3:], table[:, column] if kind in cells else None, table[:, 0])
     return raw
 
 

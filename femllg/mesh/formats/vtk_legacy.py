@@ -9,7 +9,7 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.formats.text import numbers_at, require_count
-from femllg.mesh.formats.vtk_cells import add_cells
+from femllg.mesh.formats.vtk_cells import POLYGON, add_cells
 from femllg.mesh.limits import require_room
 from femllg.mesh.raw import Raw, integers
 
@@ -18,27 +18,35 @@ _TYPES |= {f"unsigned_{name}": "u" + code[1] for name, code in _TYPES.items()}
 _TYPES |= {f"vtktype{u}int{8 * size}": f"{u or 'i'}{size}" for u in ("", "u") for size in (1, 2, 4, 8)}
 _TYPES |= {"float": "f4", "double": "f8", "signed_char": "i1"}
 _WIDTHS = {"vectors": 3, "normals": 3, "tensors": 9, "tensors6": 6, "global_ids": 1, "pedigree_ids": 1, "edge_flags": 1}
+_PIXEL = 8
 _VOXEL = 11
 _NEXT_HEADER = re.compile(rb"\n[ \t]*(?![-+]?(?:nan|inf)\b)(?:[^-+.\d\s]|\S+ \d+ \d+ [a-z_]{3})", re.IGNORECASE)
 
 
 def read(source: Source) -> Raw:
     file = _File(source)
-    dataset = file.words()[1].lower()
-    if dataset == "polydata":
-        raise InputError("it holds only a surface (POLYDATA), with no 3-D cells. Mesh the volume")
+    file.words()  # the kind of dataset, which the keywords show too
     raw = Raw(f"vtk-legacy-{'binary' if file.binary else 'ascii'}")
     cell_data: dict[str, np.ndarray] = {}
     data: dict[str, np.ndarray] = {}
     rows = 0
     cells = types = None
     grid: dict[str, np.ndarray] = {}
+    keyword = ""
+    lesser = 0  # the vertices and lines of POLYDATA, whose rows come first in the cell arrays
     while words := file.words():
         keyword = words[0].lower()
         if keyword == "points":
             raw.set_nodes(file.values(3 * int(words[1]), words[2]).reshape(-1, 3))
         elif keyword == "cells":
             cells = _cells(file, int(words[1]), int(words[2]))
+        elif keyword in ("vertices", "lines"):
+            lesser += len(_cells(file, int(words[1]), int(words[2]))[1])
+        elif keyword == "polygons":
+            cells = _cells(file, int(words[1]), int(words[2]))
+            types = np.full(len(cells[1]), POLYGON)
+        elif keyword == "triangle_strips":
+            raise InputError("it holds strips of triangles, and no 3-D cells. Apply ParaView's Triangulate filter")
         elif keyword == "cell_types":
             types = integers(file.values(int(words[1]), "int"))
         elif keyword in ("dimensions", "origin", "spacing", "aspect_ratio"):
@@ -53,7 +61,9 @@ def read(source: Source) -> Raw:
         cells, types = _structured(raw, grid)
     if cells is None or types is None:
         raise InputError("it lacks CELLS or CELL_TYPES. The file is cut short")
-    add_cells(raw, *cells, types, cell_data)
+    if keyword in ("point_data", "cell_data"):
+        raw.damage.append(f"no arrays follow {keyword.upper()}, so the file may be cut short")
+    add_cells(raw, *cells, types, {name: values[lesser:] for name, values in cell_data.items()})
     return raw
 
 
@@ -71,9 +81,9 @@ def _cells(file: "_File", count: int, size: int) -> tuple[np.ndarray, np.ndarray
 
 
 def _structured(raw: Raw, grid: dict[str, np.ndarray]) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-    """The voxels of a structured grid, and its points if they are not listed. x runs fastest."""
+    """The voxels or pixels of a structured grid, and its points if they are not listed. x runs fastest."""
     nx, ny, nz = shape = integers(grid["dimensions"]).tolist()
-    if min(shape) < 2:
+    if min(nx, ny) < 2 or nz < 1:
         raise InputError(f"its grid of {nx} × {ny} × {nz} points has no 3-D cells")
     require_room(6.0 * math.prod(shape), "DIMENSIONS")
     if not len(raw.points):
@@ -84,9 +94,10 @@ def _structured(raw: Raw, grid: dict[str, np.ndarray]) -> tuple[tuple[np.ndarray
     if len(raw.points) != math.prod(shape):
         raise InputError("its points do not match its DIMENSIONS")
     index = np.arange(len(raw.points)).reshape(nz, ny, nx)
-    nodes = (index[:-1, :-1, :-1].reshape(-1, 1) + index[:2, :2, :2].ravel()).ravel()
-    starts = np.arange(0, len(nodes), 8)
-    return (nodes, starts, starts + 8), np.full(len(starts), _VOXEL)
+    corners = index[:2, :2, :2].ravel()
+    nodes = (index[: max(nz - 1, 1), :-1, :-1].reshape(-1, 1) + corners).ravel()
+    starts = np.arange(0, len(nodes), len(corners))
+    return (nodes, starts, starts + len(corners)), np.full(len(starts), _VOXEL if nz > 1 else _PIXEL)
 
 
 def _attributes(file: "_File", words: list[str], rows: int) -> dict[str, np.ndarray]:
@@ -94,7 +105,9 @@ def _attributes(file: "_File", words: list[str], rows: int) -> dict[str, np.ndar
     if keyword == "field":
         arrays: dict[str, np.ndarray] = {}
         for _ in range(int(words[2])):
-            name, *header = file.words()
+            if not (line := file.words()):
+                raise InputError(f"{words[2]} arrays are announced, but fewer follow. The file is cut short")
+            name, *header = line
             if header:  # else NULL_ARRAY
                 width, count = int(header[0]), int(header[1])
                 values = file.values(width * count, header[2])
@@ -134,18 +147,34 @@ class _File:
         while self.at < len(self.data):
             line = self.line()
             if line.upper() == b"METADATA":
-                while self.line():
-                    pass
+                self._skip_metadata()
             elif line and not line.startswith(b"#"):
                 return decoded(line).split()
         return []
+
+    def _skip_metadata(self) -> None:
+        """The name of a component is one word, or a blank line if it has none. Information ends at a blank line."""
+        while self.at < len(self.data):
+            start, words = self.at, self.line().upper().split()
+            if len(words) == 2 and words[0] == b"INFORMATION":
+                while self.line():
+                    pass
+                return
+            if len(words) > 1 or words == [b"NULL_ARRAY"]:
+                self.at = start
+                return
 
     def next_is(self, keyword: bytes) -> bool:
         return self.data[self.at : self.at + 80].lstrip().upper().startswith(keyword)
 
     def values(self, count: int, name: str) -> np.ndarray:
-        if name.lower() == "string":
-            self._skip_strings(require_count(count, len(self.data) - self.at, "strings"))
+        """An array of numbers. One of text or of bits is passed over, and comes back empty."""
+        if name.lower() in ("string", "utf8_string", "variant"):
+            binary = self.binary and name.lower() != "variant"
+            self._skip_strings(require_count(count, len(self.data) - self.at, "strings"), binary)
+            return np.empty(0)
+        if name.lower() == "bit":
+            self.values((count + 7) // 8 if self.binary else count, "unsigned_char")
             return np.empty(0)
         dtype = np.dtype(">" + _TYPES[name.lower()])
         if self.binary:
@@ -162,9 +191,9 @@ class _File:
             )
         return values
 
-    def _skip_strings(self, count: int) -> None:
+    def _skip_strings(self, count: int, binary: bool) -> None:
         for _ in range(count):
-            if self.binary:  # the top two bits say how many bytes the length takes
+            if binary:  # the top two bits say how many bytes the length takes
                 size = 8 >> (self.data[self.at] >> 6)
                 self.at += size + int.from_bytes(self.data[self.at : self.at + size]) % 2 ** (8 * size - 2)
             else:

@@ -17,7 +17,7 @@ from femllg.mesh.formats.source import Source
 from femllg.mesh.formats.text import numbers, require_count
 from femllg.mesh.formats.vtk_cells import add_cells
 from femllg.mesh.limits import largest_unpacked
-from femllg.mesh.raw import Raw, integers
+from femllg.mesh.raw import Raw, integers, require_length
 
 NEWEST_FORMAT = 1
 _UNPACKERS: dict[str, Any] = {
@@ -44,7 +44,9 @@ def read(source: Source) -> Raw:
         parts["points"].append(points.reshape(count, 3))
         topology = {name.lower(): integers(values) for name, values in file.arrays(piece, "Cells").items()}
         if cells:
-            require_count(cells, len(topology["types"]), "cells")
+            require_length(len(topology["types"]), cells, "the array of types", "cells")
+            starts_at_zero = len(topology["offsets"]) > cells and topology["offsets"][0] == 0
+            require_length(len(topology["offsets"]) - starts_at_zero, cells, "the array of offsets", "cells")
             ends = topology["offsets"][-cells:] + entries
             parts["nodes"].append(topology["connectivity"] + nodes)
             parts["starts"].append(np.r_[entries, ends[:-1]])
@@ -53,9 +55,8 @@ def read(source: Source) -> Raw:
             entries += len(topology["connectivity"])
         nodes += count
         for gathered, section, rows in ((point_data, "PointData", count), (cell_data, "CellData", cells)):
-            for name, values in file.arrays(piece, section).items():
-                if rows and len(values) and len(values) % rows == 0:
-                    gathered[name].append(values.reshape(rows, -1))
+            for name, values in file.tables(piece, section).items() if rows else ():
+                gathered[name].append(values)
     if entries:
         whole = {name: np.concatenate(pieces) for name, pieces in parts.items()}
         raw.set_nodes(whole["points"])
@@ -75,6 +76,8 @@ def _own_facts(raw: Raw, facts: dict[str, Any]) -> None:
         if not 1e-30 < raw.metres_per_unit < 1e30:
             raise InputError(f"metres_per_unit is {raw.metres_per_unit}, which is no length")
     raw.region_names = {int(tag): name[7:] for name, tag in facts.items() if name.startswith("region:")}
+    if not raw.has_solids:
+        raw.surface_names = raw.region_names
 
 
 class _File:
@@ -91,6 +94,15 @@ class _File:
         self.header = np.dtype(self.order + ("u8" if self.root.get("header_type") == "UInt64" else "u4"))
         offsets = {int(item.get("offset", 0)) for item in self.root.iter() if item.get("format") == "appended"}
         self.ends = dict(pairwise([*sorted(offsets), len(self.appended)]))
+
+    def tables(self, piece: Element, section: str) -> dict[str, np.ndarray]:
+        """The arrays as (rows, components), without a last row that is not whole."""
+        items = piece.iterfind(f"{section}/DataArray")
+        widths = {item.get("Name", ""): int(item.get("NumberOfComponents") or 1) for item in items}
+        return {
+            name: values[: len(values) - len(values) % widths[name]].reshape(-1, widths[name])
+            for name, values in self.arrays(piece, section).items()
+        }
 
     def arrays(self, parent: Element, section: str) -> dict[str, np.ndarray]:
         items = parent.iterfind(f"{section}/DataArray")

@@ -18,7 +18,7 @@ from femllg.mesh.formats.cell_data import region_tags
 from femllg.mesh.formats.isolated import hdf5_arrays
 from femllg.mesh.formats.source import Source
 from femllg.mesh.formats.text import numbers, require_count
-from femllg.mesh.raw import CORNERS, Raw, integers
+from femllg.mesh.raw import CORNERS, SOLIDS, Raw, integers
 from femllg.mesh.topology import row_keys
 
 _KINDS = {"tet": "tetra", "pyr": "pyramid", "wed": "wedge", "hex": "hexahedron", "tri": "triangle", "qua": "quad"}
@@ -46,6 +46,7 @@ def read(source: Source) -> Raw:
     offsets: dict[str, int] = {}
     points: list[np.ndarray] = []
     found = defaultdict(list)
+    fields: dict[str, dict[int, np.ndarray]] = defaultdict(dict)  # by name, and by the first node of their geometry
     for grid in grids:
         geometry = items.parts(grid.geometry if grid.geometry is not None else meshes[0].geometry)
         key = " ".join(item.text or "" for item in geometry).strip()
@@ -58,24 +59,37 @@ def read(source: Source) -> Raw:
                 parts := items.parts(attribute)
             ) == 1:
                 data[centre][attribute.get("Name", "")] = items.array(parts[0])
-        raw.point_data |= data["node"]
+        for name, values in data["node"].items():
+            fields[name][offsets[key]] = values
         if len(data["cell"]) == 1 and grid.geometry is None and grid.topology is not None:  # a grid of tags
             data["cell"] = {"region": data["cell"].popitem()[1]}
-        tags = region_tags(data["cell"], raw.warnings)
-        for kind, nodes, rows in _cells(items, grid.topology if grid.topology is not None else meshes[0].topology):
+        count, cells = _cells(items, grid.topology if grid.topology is not None else meshes[0].topology)
+        tags = region_tags(data["cell"], count, raw.warnings) if cells else None
+        for kind, nodes, rows in cells:
             found[kind].append((nodes[:, : CORNERS[kind]] + offsets[key], None if tags is None else tags[rows]))
     raw.set_nodes(np.concatenate(points))
-    for kind, blocks in found.items():  # grids list the same cells again to tag them, so tagged ones go first
-        blocks.sort(key=lambda block: block[1] is None)
-        nodes = np.concatenate([block[0] for block in blocks])
-        if len(nodes) and nodes.min() < 0:
-            raise InputError(f"an element uses node {nodes.min()}, which the file does not hold")
-        fresh = np.zeros(len(nodes), bool)
-        fresh[np.unique(row_keys(nodes), return_index=True)[1] if len(blocks) > 1 else slice(None)] = True
-        masks = np.split(fresh, np.cumsum([len(block[0]) for block in blocks])[:-1])
-        for (nodes, tags), mask in zip(blocks, masks, strict=True):
-            raw.add(kind, nodes[mask], None if tags is None else tags[mask])
+    raw.point_data = {name: np.concatenate([parts[at] for at in sorted(parts)]) for name, parts in fields.items()}
+    for kind, blocks in found.items():
+        _add(raw, kind, blocks, several_tags=kind not in SOLIDS and bool(found.keys() & SOLIDS))
     return raw
+
+
+def _add(raw: Raw, kind: str, blocks: list[tuple[np.ndarray, np.ndarray | None]], several_tags: bool) -> None:
+    """Grids list the same elements again to tag them. A cell takes its first tag, and a face may have several."""
+    blocks.sort(key=lambda block: block[1] is None)
+    nodes = np.concatenate([block[0] for block in blocks])
+    if len(nodes) and nodes.min() < 0:
+        raise InputError(f"an element uses node {nodes.min()}, which the file does not hold")
+    fresh = np.ones(len(nodes), bool)
+    if len(blocks) > 1 and not several_tags:
+        _, first, twin = np.unique(row_keys(nodes), return_index=True, return_inverse=True)
+        fresh = first[twin] == np.arange(len(nodes))
+        given = np.concatenate([np.empty(0, int), *(tags for _, tags in blocks if tags is not None)])
+        if (given != given[first[twin[: len(given)]]]).any():
+            raw.warnings.append("several grids give tags to the same cells; each cell has its first tag as its region")
+    masks = np.split(fresh, np.cumsum([len(block[0]) for block in blocks])[:-1])
+    for (nodes, tags), mask in zip(blocks, masks, strict=True):
+        raw.add(kind, nodes[mask], None if tags is None else tags[mask])
 
 
 def _flatten(grid: Element) -> Iterator[_Grid]:
@@ -132,6 +146,7 @@ class _Items:
             file, path = _address(item)
             if path not in self.heavy[file]:
                 raise InputError(f"{file} holds no array {path}")
+            require_count(max(int(np.prod(shape, dtype=float)), 0), self.heavy[file][path].size, f"values of {path}")
             return self.heavy[file][path]
         if layout == "BINARY":
             size = 1 if "char" in number else int(item.get("Precision", 4))
@@ -158,20 +173,20 @@ def _points(items: _Items, geometry: Element | None) -> np.ndarray:
     return arrays[0].reshape(-1, len(layout))
 
 
-def _cells(items: _Items, topology: Element | None) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Each kind of cell with its nodes and its rows in the topology."""
+def _cells(items: _Items, topology: Element | None) -> tuple[int, list[tuple[str, np.ndarray, np.ndarray]]]:
+    """The number of cells, and each kind of cell with its nodes and its rows in the topology."""
     assert topology is not None
     name = topology.get("TopologyType", topology.get("Type", "")).lower()
     if name.startswith(("polyv", "polyl", "polyg", "edge")):
-        return
+        return 0, []
     if name != "mixed" and name[:3] not in _KINDS:
         raise InputError(f"its topology {name!r} is not read. Save it as tetrahedra")
     nodes = integers(items.array(items.parts(topology)[0])) - int(topology.get("BaseOffset", 0))
     if name != "mixed":
         size = int(re.sub(r"\D", "", name) or CORNERS[_KINDS[name[:3]]])
         nodes = nodes if nodes.ndim == 2 and nodes.shape[1] >= size else nodes.reshape(-1, size)
-        yield _KINDS[name[:3]], nodes, np.arange(len(nodes))
-        return
+        require_count(int(topology.get("NumberOfElements", 0)), len(nodes), "cells")
+        return len(nodes), [(_KINDS[name[:3]], nodes, np.arange(len(nodes)))]
     listed, at, row = nodes.ravel().tolist(), 0, 0
     cells = defaultdict(list)
     while at < len(listed):
@@ -181,6 +196,5 @@ def _cells(items: _Items, topology: Element | None) -> Iterator[tuple[str, np.nd
         if kind:
             cells[_KINDS[kind]].append([row, *listed[at + 1 : at + 1 + CORNERS[_KINDS[kind]]]])
         at, row = at + 1 + (fixed or 1 + max(listed[at + 1], 0)), row + 1
-    for kind, rows in cells.items():
-        table = np.array(rows)
-        yield kind, table[:, 1:], table[:, 0]
+    tables = {kind: np.array(rows) for kind, rows in cells.items()}
+    return row, [(kind, table[:, 1:], table[:, 0]) for kind, table in tables.items()]

@@ -1,0 +1,90 @@
+"""Exchange between bodies that touch without sharing nodes."""
+
+import numpy as np
+import pytest
+
+import femllg
+from femllg.constants import MU0
+from femllg.terms.exchange import Exchange
+from femllg.terms.seam import Seam
+from tests.mesh.test_bodies import assembly, brick, shell
+from tests.terms.cases import INSULATOR, energy, material, simulation, term_of
+from tests.terms.checks import check_gradient, random_state
+
+A, MS = 1.3e-11, 8e5
+JOINED = {"regions": ["a", "b"], "exchange": 1}
+
+
+def rod(cells=10, across=((2, 2), (3, 1))):
+    """20 × 2 × 2 nm, in two halves whose faces do not match."""
+    return assembly(brick((10, 2, 2), (cells, *across[0])), brick((10, 2, 2), (cells, *across[1]), (10, 0, 0)))
+
+
+def quadratic_form(sim):
+    """The exchange energy's matrix for one component of m, in the solver's order."""
+    scalar = sum(term_of(sim, kind).couplings.scalar for kind in (Exchange, Seam))
+    return -MU0 * term_of(sim, Seam).space.moments[:, None] * scalar.toarray() / 2
+
+
+def test_the_field_is_the_gradient_of_the_energy():
+    sim = simulation(rod(2), interfaces=JOINED)
+    check_gradient(term_of(sim, Seam), random_state(len(sim.m)))
+
+
+@pytest.mark.parametrize("across", [((2, 2), (3, 1)), ((2, 2), (2, 2)), ((1, 1), (5, 4))])
+def test_a_uniform_flux_passes_exactly_between_unlike_materials(across):
+    sim = simulation(rod(2, across), {"a": material(), "b": material(A=5 * A)}, interfaces=JOINED)
+    x = term_of(sim, Seam).space.positions[:, 0] / 1e-9
+    Q, u = quadratic_form(sim), np.where(x < 10, x - 10, (x - 10) / 5)
+    force = Q @ u
+    assert abs(force[abs(x - 10) < 9.9]).max() < 1e-10 * abs(force).max()
+    assert u @ force / (A * 4e-9) == pytest.approx(10 + 5 * 10 / 25)
+
+
+@pytest.mark.parametrize("mesh", [rod(1), assembly(shell(0, 10, 30, 1), shell(10, 10.5, 50, 2))])
+def test_only_a_uniform_state_costs_nothing(mesh):
+    lowest = np.linalg.eigvalsh(quadratic_form(simulation(mesh, interfaces=JOINED))) / (A * 1e-9)
+    assert abs(lowest[0]) < 1e-9 and lowest[1] > 1e-3
+
+
+@pytest.mark.parametrize(("keys", "extra"), [({}, 0), ({"exchange": 0.1, "thickness": "1 nm"}, 9e-9)])
+def test_a_rod_of_two_parts_twists_as_the_closed_form_says(keys, extra):
+    """A weak field h sin kx across a field H: ℓ² θ″ = θ − (h/H) sin kx, with free ends and a jump of extra × θ′."""
+    H, h = 1e5, 1e3
+    sim = simulation(rod(), m=(1, 0, 0), interfaces=JOINED | keys)
+    assert not any("touch" in warning for warning in sim.warnings)
+    sim.relax(H=(H, f"{h} * sin(pi * (x - 10*nm) / (20*nm))", 0))
+    length = np.sqrt(2 * A / (MU0 * MS * H))
+    k, q = np.pi / 20e-9, 10e-9 / length
+    whole = h / H / (1 + (k * length) ** 2)
+    added = whole * k * extra / 2 / (np.cosh(q) + extra * np.sinh(q) / (2 * length))
+    assert sim.m[sim.mesh.points[:, 0] == 20, 1].mean() == pytest.approx(whole + added, rel=0.004)
+
+
+def test_the_warning_stays_for_the_contacts_that_no_table_rules():
+    mesh = assembly(*(brick((2, 2, 2), (1, k + 1, 1), (2 * k, 0, 0)) for k in range(3)))
+
+    def touching(materials=None, **options):
+        return " ".join(warning for warning in simulation(mesh, materials, **options).warnings if "touch" in warning)
+
+    assert "8 nm²" in touching()
+    assert "4 nm² (between 'b' and 'c')" in touching(interfaces=JOINED)
+    assert "4 nm² (between 'a' and 'b')" in touching({"a": material(), "b": material(), "c": INSULATOR})
+    assert touching(interfaces={"regions": "all", "exchange": 0}) == ""
+    assert touching(interfaces={"regions": "all", "J1": 1e-3}) == ""
+
+
+def test_bodies_of_one_region_are_joined_too():
+    parts = rod(2)
+    mesh = femllg.Mesh(parts.points, parts.cells, "nm")
+    m = np.zeros_like(mesh.points)
+    m[parts.cells] = np.eye(3)[parts.tags, None]
+    assert 'regions = "all"' in mesh.warnings[0] and energy(simulation(mesh, m=m), "exchange") == 0
+    joined = simulation(mesh, m=m, interfaces={"regions": "all", "exchange": 1})
+    assert energy(joined, "exchange") == energy(simulation(parts, m=m, interfaces=JOINED), "exchange") > 0
+
+
+def test_j1_acts_once_on_a_contact_with_weakened_exchange():
+    keys = JOINED | {"exchange": 0.5, "thickness": "1 nm", "J1": 0.01}
+    sim = simulation(rod(2), m={"a": (1, 0, 0), "b": (0, 1, 0)}, interfaces=keys)
+    assert energy(sim, "interface") / 4e-18 == pytest.approx(0.01 + 2 * A / 1e-9)
