@@ -88,7 +88,7 @@ def _state(given: Any, whole: Mesh, cells: np.ndarray, name: str, warnings: list
     if "state" in keys:
         state = choice(keys.pop("state"), STATES, name)
         return _normalised(named_state(state, keys, mesh, name), mesh, name)
-    keys = check_keys(keys, ("file", "field", "shift", "extend") if "file" in keys else ("field",), name)
+    keys = check_keys(keys, ("file", "field", "shift", "extend", "unit") if "file" in keys else ("field",), name)
     if "file" in keys:
         return _normalised(from_file(mesh, warnings, name, **keys), mesh, name)
     try:

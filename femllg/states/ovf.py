@@ -25,14 +25,18 @@ class Field(NamedTuple):
     step: Floats
     low: Floats
     high: Floats
+    scale: float = 1.0  # the metres in the unit that the file's lengths were taken to have
 
 
 def is_ovf(source: Source) -> bool:
     return bool(re.match(rb"\s*#\s*OOMMF", source.data[:200], re.IGNORECASE))
 
 
-def read(source: Source, default_scale: float, warnings: list[str]) -> Field:
-    """The first segment. `default_scale` is the unit of a file that names none."""
+def read(source: Source, default_scale: float, warnings: list[str], given_scale: float | None = None) -> Field:
+    """The first segment. `default_scale` is the unit of a file that names none, and `given_scale` a user's choice."""
+    version = re.match(rb"\s*#\s*OOMMF:? *OVF +v?(\d+)", source.data[:200], re.IGNORECASE)
+    if version and int(version[1]) > 2:
+        warnings.append(f"{source.path}: OVF {int(version[1])} is newer than femllg knows, and is read as OVF 2")
     start = _DATA.search(source.data)
     if start is None:
         raise InputError("it has no line 'Begin: Data'. The file is cut short or damaged")
@@ -43,10 +47,15 @@ def read(source: Source, default_scale: float, warnings: list[str]) -> Field:
     if int(header.get("segmentcount", 1)) > 1:
         warnings.append(f"{source.path}: only the first of its {header['segmentcount']} segments is read")
     try:
-        scale = length_unit(header.get("meshunit", ""))
+        stated = length_unit(header.get("meshunit", ""))
     except InputError:
-        scale = default_scale
-        warnings.append(f"{source.path}: its meshunit {header.get('meshunit')!r} is no length; the mesh's unit is used")
+        stated = None
+    if stated is None and given_scale is None:
+        warnings.append(
+            f"{source.path}: its meshunit {header.get('meshunit')!r} is no length, so the mesh's unit is used. If it "
+            'has another, give it beside file, as unit = "m"'
+        )
+    scale = chosen_scale(source, given_scale, stated, warnings) or default_scale
 
     def triple(key: str) -> Floats | None:
         given = [header.get(axis + key) for axis in "xyz"]
@@ -76,7 +85,16 @@ def read(source: Source, default_scale: float, warnings: list[str]) -> Field:
         raise InputError("its grid has a step of zero, or a position that is not finite")
     half = np.abs(step) / 2
     values = values * float(header.get("valuemultiplier", 1))
-    return Field(values, centres, tuple(shape), step, centres.min(axis=0) - half, centres.max(axis=0) + half)
+    return Field(values, centres, tuple(shape), step, centres.min(axis=0) - half, centres.max(axis=0) + half, scale)
+
+
+def chosen_scale(source: Source, given: float | None, stated: float | None, warnings: list[str]) -> float | None:
+    """The unit that a user gives for a state's file overrules the one that the file states."""
+    if given and stated and not math.isclose(given, stated):
+        warnings.append(
+            f"{source.path}: it says that its unit is {stated:g} m, but unit gives {given:g} m, which is used"
+        )
+    return given or stated
 
 
 def _fits(low: Floats, high: Floats | None, step: Floats, shape: tuple[int, ...]) -> bool:

@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import meshio
 import numpy as np
@@ -139,6 +140,29 @@ def test_empty_cells_of_an_ovf_file_are_filled_and_reported(tmp_path):
     (tmp_path / "a.ovf").write_bytes(ovf_file(2, "Text").replace(b"valuedim: 3", b"valuedim: 1"))
     with pytest.raises(InputError, match="not the three of a magnetisation"):
         initial_state(tmp_path / "a.ovf", bar((4, 2, 1)))
+
+
+def test_a_file_that_states_no_unit_is_given_one(tmp_path):
+    path, mesh = Path(__file__).parents[1] / "mesh" / "files" / "unknown_unit.omf", bar((5, 2, 1), (20, 8, 4))
+    with pytest.raises(InputError, match=r'give unit = "m" beside file$'):
+        initial_state(path, mesh)
+    extended, given = [], []
+    initial_state({"file": path, "extend": True}, mesh, extended)
+    assert 'give unit = "m"' in extended[-1]
+    m = initial_state({"file": path, "unit": "m"}, mesh, given)
+    assert given == [] and (m[mesh.points[:, 0] < 5, 0] == 1).all() and (m[mesh.points[:, 0] > 15, 1] == 1).all()
+    foreign = meshio.Mesh(mesh.positions, [("tetra", mesh.cells)], {"m": m})
+    foreign.write(tmp_path / "a.vtu")
+    with pytest.raises(InputError, match='give unit = "m"'):
+        initial_state(tmp_path / "a.vtu", mesh)
+    assert initial_state({"file": tmp_path / "a.vtu", "unit": "m"}, mesh) == pytest.approx(m)
+
+
+def test_a_state_that_is_cut_in_its_last_line_says_so(tmp_path):
+    (tmp_path / "a.vtk").write_text(samples.vtk()[:-2])
+    warnings = []
+    initial_state(tmp_path / "a.vtk", samples.BODY, warnings)
+    assert "cut short" in warnings[0]
 
 
 @pytest.mark.filterwarnings("error")
