@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,14 @@ _DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
 _HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?$")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 _PATH = re.compile(r'(\b(?:file|table)[ \t]*=[ \t]*")([^"\n]*)"', re.IGNORECASE)
+_ANY_TEXT = re.compile(r'(=[ \t]*")([^"\n]*)"')
+_NESTED = (Mapping, list, tuple)
 _QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*'|#.*)""")
 _CURLY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"})
 _BLANKS_AND_DASHES = str.maketrans(dict.fromkeys("\u00a0\u2009\u202f\u3000", " ") | {"\u200b": "", "−": "-", "–": "-"})
 _MOST_MENDED = 200
+DEEPEST = 16  # tables and lists within each other, and so the parts of a dotted key
+_LONG_KEY = re.compile(rf"(?:^\s*\[*|[{{,])\s*(?:{_PART}\s*\.\s*){{{DEEPEST}}}")
 # What a line that TOML refuses looks like, with its text and comment taken out, and what to tell its author.
 _CAUSES = (
     (r"=\s*[-+]?\d*,\d", "A decimal comma cannot be told from a list. Write a decimal point."),
@@ -37,15 +42,22 @@ _CAUSES = (
 def read(path: Path) -> tuple[dict[str, Any], dict[Key, int]]:
     """The tables of a TOML file, and the line of each key by its parts in lower case."""
     lines = read_text(path).split("\n")
+    for number, line in enumerate(lines, start=1):
+        # Before it is parsed, since the time for that grows with the square of a key's length.
+        if line.count(".") >= DEEPEST and _LONG_KEY.search(_QUOTED.sub(_without_text, line)):
+            raise InputError(f"{path}, line {number}: has a key of more than {DEEPEST} parts.")
     for _ in range(_MOST_MENDED):
         try:
-            return tomllib.loads(_PATH.sub(_keep_backslashes, "\n".join(lines))), _locate(lines)
+            tables = tomllib.loads(_with_paths_kept(lines))
         except (RecursionError, ValueError) as error:
             found = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
             if found is None:
                 raise InputError(f"{path}: holds a list nested too deeply, or a number that is too long.") from None
             reason = str(error)[: found.start()]
             number = int(found[1]) if found[1] else len("\n".join(lines).rstrip().split("\n"))
+        else:
+            require_shallow(tables, str(path))
+            return tables, _locate(lines)
         line = lines[number - 1]
         if _mended(line) == line:
             break
@@ -53,10 +65,34 @@ def read(path: Path) -> tuple[dict[str, Any], dict[Key, int]]:
     raise InputError(f"{path}, line {number}: cannot read `{shorten(line.strip())}`. {_cause(line, reason)}")
 
 
+def require_shallow(value: Any, name: str, above: int = 0) -> None:
+    """Refuse tables and lists that, with the `above` levels round them, are nested more than DEEPEST deep."""
+    level = [value]
+    for _ in range(DEEPEST + 1 - above):
+        nested = [one.values() if isinstance(one, Mapping) else one for one in level if isinstance(one, _NESTED)]
+        level = list({id(item): item for items in nested for item in items}.values())
+    if level:
+        raise InputError(f"{name}: its keys, tables and lists are nested more than {DEEPEST} deep.")
+
+
 def split_key(text: str) -> Key:
     """The parts of a dotted key; one that holds a dot is in quotes."""
     parts = re.findall(r"""\s*(?:"([^"]*)"|'([^']*)'|([^.]+))\s*""", text)
     return tuple(double or single or bare.strip() for double, single, bare in parts)
+
+
+def _without_text(quoted: re.Match[str]) -> str:
+    return "" if quoted[0][0] == "#" else "0"
+
+
+def _with_paths_kept(lines: list[str]) -> str:
+    """The text with the backslashes of its paths escaped. Every value under [waveforms] is a path."""
+    kept, table = [], ""
+    for line in lines:
+        if header := _HEADER.match(line):
+            table = header[2].lower()
+        kept.append((_ANY_TEXT if table == "waveforms" else _PATH).sub(_keep_backslashes, line))
+    return "\n".join(kept)
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:
@@ -79,7 +115,7 @@ def _cause(line: str, reason: str) -> str:
         return "It is given twice. Keep one; each stage begins with [[stage]], in double brackets."
     if re.search("Unescaped|hex|Unicode", reason):
         return "A backslash in double quotes begins an escape. Use single quotes, or / in a path."
-    bare = _QUOTED.sub(lambda found: "" if found[0][0] == "#" else "0", line)
+    bare = _QUOTED.sub(_without_text, line)
     if "Unclosed array" in reason and bare.count("[") <= bare.count("]") and not re.search(r"=\s*\[", bare):
         return "A list that begins on this line or above it lacks a comma or its closing ]."
     return next((cause for pattern, cause in _CAUSES if re.search(pattern, bare)), f"{reason}.")

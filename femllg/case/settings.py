@@ -4,13 +4,15 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from femllg.case.document import Key, split_key
+from femllg.case.document import DEEPEST, Key, require_shallow, split_key
 from femllg.errors import InputError
+from femllg.inputs.formula import shorten
 from femllg.inputs.keys import spelled
+from femllg.inputs.units import as_text, has_unit
 
 Overrides = Mapping[str, Any] | Iterable[str]
 ARRAYS = ("stage", "surface_anisotropy", "interface")
-_DEEPEST = 8
+_MOST_BITS = 1023
 
 
 def parse_value(text: str, depth: int = 0) -> Any:
@@ -20,7 +22,7 @@ def parse_value(text: str, depth: int = 0) -> Any:
         return tomllib.loads(f"value = {text}")["value"] if "\n" not in text and "#" not in text else text
     except (ValueError, RecursionError):
         pass
-    if text.startswith("[") and text.endswith("]") and depth < _DEEPEST:
+    if text.startswith("[") and text.endswith("]") and depth <= DEEPEST:
         return [parse_value(item, depth + 1) for item in split_list(text[1:-1])]
     return {"true": True, "false": False, "": None}.get(text.lower(), text)
 
@@ -43,14 +45,20 @@ def split_list(text: str) -> list[str]:
 def pairs(overrides: Overrides) -> list[tuple[Key, Any]]:
     """Each key's parts with its value, from "KEY=VALUE" texts or a dict of dotted keys."""
     if isinstance(overrides, Mapping):
-        return [(split_key(key), _plain(value)) for key, value in overrides.items()]
+        return [_pair(str(key), value) for key, value in overrides.items()]
     found = []
     for text in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, value = text.partition("=")
         if not equals or not split_key(key):
             raise InputError(f"--set {text}: expected KEY=VALUE, as in material.alpha=0.1 or stage.0.duration=2ns.")
-        found.append((split_key(key), parse_value(value)))
+        found.append(_pair(key, parse_value(value)))
     return found
+
+
+def _pair(key: str, value: Any) -> tuple[Key, Any]:
+    parts = split_key(key)
+    require_shallow(value, f"--set {shorten(key)}", above=len(parts))
+    return parts, _plain(value)
 
 
 def apply(tables: dict[str, Any], key: Key, value: Any) -> None:
@@ -84,6 +92,8 @@ def apply(tables: dict[str, Any], key: Key, value: Any) -> None:
 
 def _plain(value: Any) -> Any:
     """A value from Python as one that a case file could hold."""
+    if has_unit(value):
+        return [_plain(item) for item in value] if getattr(value, "ndim", 0) else as_text(value)
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, list | tuple):
@@ -92,6 +102,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if hasattr(value, "__fspath__"):
         return str(value)
+    if isinstance(value, int) and value.bit_length() > _MOST_BITS:
+        raise InputError("A case cannot hold a whole number that is beyond the range of a float.")
     if value is not None and not isinstance(value, str | int | float):
         raise InputError(f"A case holds numbers, text, lists and tables, not {value!r:.60}. Give a formula as text.")
     return value

@@ -6,9 +6,10 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
-from femllg.errors import InputError
+from femllg.errors import InputError, blamed
 from femllg.inputs.formula import plain
 from femllg.inputs.keys import spelled, suggestion
+from femllg.inputs.numerals import NUMBER, decimal_mark, with_point
 from femllg.inputs.text import read_text
 from femllg.model.material import UNITS, parse
 
@@ -18,7 +19,6 @@ _COMPONENTS = {f"{vector}_{axis}": (vector, index) for vector in _VECTORS for in
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _COLUMNS = (*_REGION, *UNITS, *_COMPONENTS, "material", "magnetic", *_NOTES)
 _HEADING = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\])?")
-_NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,']| (?=\d))*)((?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|%).*)?")
 _TRUTH = dict.fromkeys(("true", "yes", "1", "wahr", "vrai"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "0", "falsch", "faux"), False)
 _MOST_TITLE_LINES = 50
@@ -58,9 +58,9 @@ class _Sheet:
             match[1] + match[2]
             for _, cells in self.body
             for (name, _), cell in zip(self.columns, cells, strict=False)
-            if (name in UNITS or name in _COMPONENTS) and (match := _NUMBER.fullmatch(plain(cell)))
+            if (name in UNITS or name in _COMPONENTS) and (match := NUMBER.fullmatch(plain(cell)))
         ]
-        self.marks = {mark for number in numbers if (mark := _decimal_mark(number))}
+        self.marks = {mark for number in numbers if (mark := decimal_mark(number))}
 
     def rows(self) -> list[Row]:
         if not self.body:
@@ -121,40 +121,20 @@ class _Sheet:
 
     def _value(self, name: str, cell: str, unit: str) -> str:
         """A cell as a case file would have it: with a decimal point, no separators, and its column's unit."""
-        match = _NUMBER.fullmatch(plain(cell))
+        match = NUMBER.fullmatch(plain(cell))
         if match is None or name == "material":
             # Without a letter it is a date, or an accountant's negative in brackets, and would pass as arithmetic.
             if unit or not re.search(r"[a-df-zA-DF-Z]", cell):
                 raise InputError(f"{name}: '{cell}' is not a plain number. Write one such as -1.5e3.")
             return cell
-        digits, exponent = match[1], match[2]
-        mark = _decimal_mark(digits + exponent)
-        if mark is None and re.search("[.,]", digits):  # 1,234 or 1.234: the rest of the file must tell
-            plain_csv = self.delimiter != ";" and "." in digits
-            mark = next(iter(self.marks)) if len(self.marks) == 1 else "." if plain_csv and not self.marks else None
-            if mark is None:
-                raise InputError(
-                    f"{name}: in '{cell}' the mark could be decimal or could separate thousands. "
-                    "Write the number without separators, or with an exponent."
-                )
-        whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
-        if not re.fullmatch(r"[-+]?(\d*|[1-9]\d{0,2}([.,' ]\d{3})+)", whole) or not re.fullmatch(r"\d*", fraction):
-            raise InputError(f"{name}: '{cell}' is not a number.")
-        number = f"{re.sub(r'[^-+0-9]', '', whole)}.{fraction or 0}{exponent}"
+        with blamed(name):
+            number = with_point(match, self.marks, self.delimiter)
         return f"{number} {match[3] or unit}".strip()
 
 
 def _is_blank(cells: list[str]) -> bool:
     """Whether a row is empty, or just a # comment."""
     return not any(cells[1:]) and (not cells or cells[0][:1] in ("", "#"))
-
-
-def _decimal_mark(number: str) -> str | None:
-    """The decimal mark that a number's own form proves, if it does."""
-    marks = re.findall("[.,]", number)
-    if not marks or re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", number):
-        return None
-    return {".": ",", ",": "."}[marks[0]] if len(marks) > 1 and len(set(marks)) == 1 else marks[-1]
 
 
 def _joined(vectors: dict[str, list[Any]]) -> dict[str, Any]:

@@ -1,21 +1,22 @@
 """Names as people type them: another letter case is forgiven, a misspelling gets the nearest known name."""
 
-import difflib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from femllg.errors import InputError
+from femllg.inputs.foreign import translation
+from femllg.inputs.typos import nearest
 
-_MOST_LISTED = 30
+_MOST_LISTED = 40
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of the known names, or else lists them."""
+    """A sentence that offers the known name which means the same, or else lists them all."""
     names = list(known)
-    folded = {choice.lower(): choice for choice in reversed(names)}
-    nearest = difflib.get_close_matches(name.lower()[:100], folded, n=1, cutoff=0.5)
-    if nearest:
-        return f"Did you mean '{folded[nearest[0]]}'?"
+    if ours := translation(name, names):
+        return ours
+    if meant := nearest(name, names):
+        return f"Did you mean '{meant}'?"
     if not names:
         return "None is expected here."
     more = ", ..." if len(names) > _MOST_LISTED else "."

@@ -11,6 +11,7 @@ from femllg.inputs.keys import check_keys, choice, flag
 from femllg.inputs.units import quantity
 
 SCHEMES = ("auto", "exponential", "backward-euler", "projected-euler", "midpoint", "rkmk")
+_MOST_BITS = 128  # of a whole number: what NumPy's generators keep of a seed
 DEMAG_TOLERANCE = 1e-3
 
 
@@ -41,6 +42,8 @@ def whole(value: Any, name: str, least: int = 1) -> int:
     integral = isinstance(value, int | np.integer) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not integral or value < least:
         raise InputError(f"{name}: must be a whole number, {least} or more, not {value!r:.60}.")
+    if value >= 2**_MOST_BITS:
+        raise InputError(f"{name}: must be less than 2^{_MOST_BITS}.")
     return int(value)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.formula import Formula, shorten
-from femllg.inputs.units import number_or_formula
+from femllg.inputs.scope import described
+from femllg.inputs.units import has_unit, magnitudes, number_or_formula
 from femllg.numerics.arrays import Bools, Floats, Ints
 
 
@@ -78,6 +79,7 @@ class Value:
     def _split(self, given: Any) -> list[Any]:
         if isinstance(given, Value):
             return given._parts
+        given = magnitudes(given, self._unit_of_quantities(given), self.name)
         if callable(given) or self.size == 1:
             return [self._part(given, self.name, self.size)]
         if isinstance(given, list | tuple | np.ndarray) and getattr(given, "ndim", 1) > 0:
@@ -93,9 +95,13 @@ class Value:
             f"{self.name}: expected {self.size} components, as {example}, not {shorten(repr(given))}.{comma}"
         )
 
+    def _unit_of_quantities(self, given: Any) -> str | None:
+        """A direction is normalised, so it may come in any one unit."""
+        return None if self.size == 3 and not self.unit and (has_unit(given) or callable(given)) else self.unit
+
     def _part(self, given: Any, name: str, width: int) -> Any:
         if callable(given):
-            return given if isinstance(given, Formula) else _Function(given, name)
+            return given if isinstance(given, Formula) else _Function(given, self._unit_of_quantities(given), name)
         if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
             return number_or_formula(given, self.unit, name)
         array = _numbers(given)
@@ -138,8 +144,10 @@ class Value:
 class _Function:
     """A user's Python function, called on arrays, or site by site if it cannot take arrays."""
 
-    def __init__(self, function: Callable[..., Any], name: str) -> None:
-        self.function, self.name = function, name
+    def __init__(self, function: Callable[..., Any], unit: str | None, name: str) -> None:
+        self.function = function
+        self.unit = unit
+        self.name = name
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):
@@ -168,6 +176,7 @@ class _Function:
         return self._shaped(result, count, width)
 
     def _shaped(self, result: Any, count: int, width: int) -> Floats:
+        result = magnitudes(result, self.unit, self.name)
         if width > 1 and isinstance(result, list | tuple) and len(result) == width:
             return np.stack([self._shaped(component, count, 1) for component in result], axis=1)
         array = _numbers(result, "biuf")
@@ -208,7 +217,9 @@ def _numbers(given: Any, kinds: str = "iuf") -> Floats | None:
 
 def _describe(part: Any) -> Any:
     if isinstance(part, Formula):
-        return "".join(part.text.split())
+        return described(part.text)
+    if has_unit(part):
+        return _describe(np.array(magnitudes(part, None, "function"), float))
     if isinstance(part, np.ndarray):
         return f"array {part.shape} {hashlib.sha256(part.tobytes()).hexdigest()[:16]}"
     if not isinstance(part, _Function):
@@ -219,5 +230,7 @@ def _describe(part: Any) -> Any:
         used = inspect.getclosurevars(function)
         values = [*code.co_consts, *(function.__defaults__ or ()), *used.nonlocals.values(), *used.globals.values()]
         facts = [code.co_code, code.co_names]
-        facts += [_describe(value) for value in values if isinstance(value, int | float | np.ndarray)]
+        facts += [
+            _describe(value) for value in values if isinstance(value, int | float | np.ndarray) or has_unit(value)
+        ]
     return f"function of {part.variables} {hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"

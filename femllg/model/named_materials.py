@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from femllg.inputs.keys import choice
+from femllg.errors import InputError
+from femllg.inputs.keys import spelled
+from femllg.inputs.typos import nearest
 
 _OOMMF = "OOMMF's list of materials (app/mmpe/materials)"
 _SPIN_WAVE_TOOLKIT = "SpinWaveToolkit's predefined materials (CEITEC Magnonics)"
@@ -26,5 +28,11 @@ _ALIASES |= {"iron": "Fe", "cobalt": "Co", "nickel": "Ni"}
 
 
 def constants_of(name: str) -> dict[str, Any]:
-    spelled = choice(name, [*MATERIALS, *_ALIASES], "name")
-    return dict(MATERIALS[_ALIASES.get(spelled, spelled)][0])
+    known = [*MATERIALS, *_ALIASES]
+    found = spelled(name, known) if isinstance(name, str) else None
+    if found is None:
+        # In a chemical formula every letter counts, so only words are offered.
+        meant = nearest(str(name), [word for word in known if word.islower()])
+        way = f"Did you mean '{meant}'?" if meant else f"Give its constants, or choose from: {', '.join(MATERIALS)}."
+        raise InputError(f"name: {name!r:.60} is not known. {way}")
+    return dict(MATERIALS[_ALIASES.get(found, found)][0])

@@ -107,7 +107,7 @@ def test_regions_get_their_colours_and_their_names_as_typed(tmp_path):
         ({"view": "z=7"}, "misses the body, which lies at z = 0 to 2"),
         ({"view": "z=nan"}, "misses the body"),
         ({"view": "side"}, "view: 'side' is not known"),
-        ({"color": "my2"}, "Did you mean 'my'"),
+        ({"color": "my2"}, "Choose from: .*my"),
         ({"arrows": -1}, "arrows: expected"),
         ({"file": "m.doc"}, "End the name with .png"),
         ({"file": "no/such/folder/m.png"}, "cannot write"),
