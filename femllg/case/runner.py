@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from femllg import __version__
-from femllg.case import paths
+from femllg.case import document, paths
 from femllg.case.build import build, checkpoint_seconds
 from femllg.case.case import FORMAT, Case
 from femllg.constants import GAMMA
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from femllg.simulation import Simulation
 
 log = logging.getLogger(__name__)
+
+_UNBINDING = ("file", "time_limit")  # keys of [mesh] whose text may change
 
 
 def run(
@@ -53,7 +55,7 @@ def run(
         folder.keep.append(ownership.CASE)
     sim, described = build(case, threads)
     if resume:
-        sim.return_to_mesh_of(folder.path / ownership.CHECKPOINT)
+        sim.return_to_mesh_of(folder.path / ownership.CHECKPOINT, not _mesh_changed(case, folder.path))
     stages = json.loads(json.dumps(described))  # as a checkpoint gives them back
     text = as_run(case, sim, folder.path)
     folder.notes["stages"] = stages
@@ -87,6 +89,15 @@ def run(
                 saved = folder.path / ownership.FINAL
                 raise SolverError(f"{case.path}: stage {index}: {error} The last good state is in {saved}.") from None
     return sim
+
+
+def _mesh_changed(case: Case, out: Path) -> bool:
+    """Whether the case that the folder records has another [mesh]. Files are left out, since a run may be moved."""
+    with suppress(InputError):
+        tables = (case.tables["mesh"], document.read(out / ownership.CASE)[0].get("mesh", {}))
+        now, before = ({key.lower(): table[key] for key in table if key.lower() not in _UNBINDING} for table in tables)
+        return now != before
+    return False
 
 
 def _require_inputs_safe(case: Case, out: Path) -> None:

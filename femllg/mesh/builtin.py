@@ -1,7 +1,7 @@
 """The meshes that need no file and no mesher: a box and a point."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import permutations
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.inputs.keys import flag
 from femllg.inputs.units import quantity
 from femllg.mesh import geometry, topology
 from femllg.mesh.layers import mirrored_layers
@@ -43,7 +44,7 @@ def point(volume: float | str = 1.0) -> Mesh:
     )
 
 
-def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = None) -> Mesh:
+def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = None, *, film: bool = False) -> Mesh:
     """A box of bricks with a corner at the origin. Its sides are the surfaces xmin, xmax, ymin, ymax, zmin and zmax.
 
     Each brick is cut into six tetrahedra, as the mirror image of its neighbours. So the mesh has the box's mirror
@@ -56,6 +57,7 @@ def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = No
         regions: For each name, a formula or a function of x, y and z (in metres) that is true at the centres of its
             cells. The regions are tagged from 1 in order. Where two overlap, the later one has the cells. Cells that
             match none form the region "rest", with the tag 0.
+        film: Whether m is held uniform along z within each magnetic layer.
 
     Example:
         bar = femllg.box((100, 40, 3), (20, 8, 1), unit="nm", regions={"hard": "x < 20*nm"})
@@ -89,6 +91,7 @@ def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = No
         surfaces=_sides(points, tetrahedra),
         warnings=size_warnings(points, unit, scale),
         format="box",
+        film=flag(film, "film"),
         _recipe=Recipe(keys, partial(_of_format_1, lengths, counts, tags_alike)),
     )
 
@@ -152,10 +155,10 @@ def _sides(points: Floats, cells: Ints) -> dict[str, Ints]:
     return surfaces
 
 
-def _of_format_1(lengths: list[float], counts: list[int], tags: Ints) -> Geometry:
+def _of_format_1(lengths: list[float], counts: list[int], tags: Ints, stored: Mesh | None) -> Iterator[Geometry]:
     points = _nodes(lengths, counts)
     cells = _cut_alike(counts)
-    return Geometry(points, cells, tags.astype(np.int64), _sides(points, cells))
+    yield Geometry(points, cells, tags.astype(np.int64), _sides(points, cells))
 
 
 def _mark(regions: Mapping[str, Any], centroids: Floats) -> Ints:

@@ -1,6 +1,6 @@
 """What a built-in mesh was made from, so that a run can tell a changed case from a changed mesher."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,12 +20,12 @@ class Geometry(NamedTuple):
 class Recipe(NamedTuple):
     """`keys` says what the user asked for, and nothing of how it was meshed. Checkpoints hold its digest.
 
-    Checkpoints of format 1 hold neither that nor a mesh. `of_format_1` meshes the body as it was meshed for them, and
-    must stay as it is.
+    Checkpoints of format 1 hold neither that nor a mesh. `of_format_1` yields the meshes on which one may have been
+    written, given the mesh in the run's snapshots if there are any. What it yields must never change.
     """
 
     keys: dict[str, Any]
-    of_format_1: Callable[[], Geometry]
+    of_format_1: Callable[[Mesh | None], Iterator[Geometry]]
 
 
 def recipe_of(mesh: Mesh) -> Recipe | None:

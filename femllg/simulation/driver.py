@@ -3,18 +3,21 @@
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.inputs.settings import SolverSettings
+from femllg.mesh import Mesh
+from femllg.mesh.recipe import recipe_of
 from femllg.numerics.arrays import Floats
 from femllg.numerics.compiled import NODES_PER_THREAD, using_threads
 from femllg.observables.row import Observables
 from femllg.output import checkpoint
+from femllg.output.files import latest
 from femllg.output.observer import Observer
 from femllg.output.table import Table
 from femllg.simulation.notices import Notices
@@ -33,12 +36,8 @@ _ANGLE_CHECK = 50  # steps between looks at that angle, where no row is due
 class Driver(ABC):
     """The working part of a Simulation, which adds what users call."""
 
-    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
-
-    def __new__(cls, *args: Any, **keys: Any) -> Self:
-        driver = super().__new__(cls)
-        driver._arguments = (args[1:], keys)  # all but the mesh, for `return_to_mesh_of`
-        return driver
+    _anew: Callable[..., "Driver"]  # sets the same problem up on another mesh
+    _fingerprint: dict[str, str]
 
     def __init__(
         self, problem: Problem, solver: SolverSettings, observables: Observables, m: Floats, threads: int
@@ -149,22 +148,48 @@ class Driver(ABC):
             self._field.last_stray.set_state(state, "stray.")
             self._field.stray.evaluations = state["stray_evaluations"]
 
-    def return_to_mesh_of(self, path: Path) -> None:
-        """Set the problem up anew on the mesh of a checkpoint, if that is another mesh of the same box or shape."""
-        if not path.is_file():
+    def return_to_mesh_of(self, path: Path, trust_snapshots: bool = True) -> None:
+        """Set the problem up anew on the mesh of a checkpoint, if that is another mesh of the same box or shape.
+
+        The snapshots beside the checkpoint are the last place to look for it. A refusal changes nothing.
+        """
+        own = self._problem.given_mesh
+        if recipe_of(own) is None or not latest(path).is_file():
             return
-        saved = checkpoint.load(path)
+        saved = checkpoint.load(latest(path))
         if saved.fingerprint.get("mesh") == self.fingerprint()["mesh"]:
             return
-        args, keys = self._arguments
-        make: Any = type(self)
-        for mesh in earlier_meshes(self._problem.given_mesh, saved.state, path.parent):
-            twin = make(mesh, *args, **{key: keys[key] for key in keys if key != "mesh"})
-            if twin.fingerprint()["mesh"] == saved.fingerprint.get("mesh"):
-                checkpoint.require_same(saved.fingerprint, twin.fingerprint())
-                vars(self).update(vars(twin), observers=self.observers)
-                log.warning("The run goes on with the mesh that it began with. A new run would be meshed otherwise.")
-                return
+        try:
+            for mesh in earlier_meshes(own, saved.state, path.parent if trust_snapshots else None):
+                if twin := self._twin(mesh, saved.fingerprint):
+                    vars(self).update(vars(twin), observers=self.observers)
+                    log.warning("The run goes on with the mesh that it began with; a new run is meshed otherwise.")
+                    return
+        finally:
+            if self._problem.given_mesh is own:
+                self._anew(own)  # prepares the user's own terms for this mesh again
+
+    def _twin(self, mesh: Mesh, saved: dict[str, str]) -> "Driver | None":
+        """This problem on `mesh`, if that is the mesh in the `saved` fingerprint. Other differences are refused."""
+        comparable = True
+        try:
+            try:
+                twin = self._anew(mesh)
+            except InputError:  # the initial state may be an array over the nodes of the present mesh
+                twin = self._anew(mesh, m=(1, 0, 0))
+                twin._fingerprint["initial state"] = saved.get("initial state", "")
+                comparable = False
+            if twin.fingerprint()["mesh"] != saved.get("mesh"):
+                return None
+            checkpoint.require_same(saved, twin.fingerprint())
+        except InputError as error:
+            raise InputError(
+                f"{error} (The run began on another mesh than this version makes. Give what varies in space as "
+                "formulas or functions, or make its arrays on femllg.load(FOLDER).mesh.)"
+            ) from None
+        if not comparable:
+            log.warning("m: does not fit the mesh that the run began on, so it is not compared with the run's start.")
+        return twin
 
     def reopen_stage(self) -> None:
         """Make the next call go on with the evolve stage that a restored state had just ended."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Unpack
@@ -20,6 +21,7 @@ from femllg.numerics.compiled import thread_limit, using_threads
 from femllg.observables.row import Observables
 from femllg.output import checkpoint
 from femllg.output.folder import RunFolder
+from femllg.output.ownership import CHECKPOINT
 from femllg.output.progress import ProgressDisplay, in_notebook
 from femllg.output.table import Table
 from femllg.output.vtu import write_vtu
@@ -87,6 +89,19 @@ class Simulation(Driver):
         super().__init__(problem, settings, Observables(problem.field, columns), problem.state(m), threads)
         self.constants = problem.constants
         self._fingerprint = {"initial state": digest(self.m)}
+        self._anew = partial(
+            Simulation,
+            material=material,
+            m=m,
+            demag=demag,
+            solver=solver,
+            terms=terms,
+            surface_anisotropy=surface_anisotropy,
+            interfaces=interfaces,
+            columns=columns,
+            threads=threads,
+            progress=False,
+        )
         if out is not None:
             self.observers.append(RunFolder(out, force))
         if progress or (progress is None and in_notebook()):
@@ -237,11 +252,14 @@ class Simulation(Driver):
         folder = next((observer for observer in self.observers if isinstance(observer, RunFolder)), None)
         own = folder and (path is None or folder.path.resolve() in (Path(path).resolve(), Path(path).resolve().parent))
         if folder and own:
+            self.return_to_mesh_of(folder.path / CHECKPOINT)
             folder.resume(self)
         elif path is None:
             raise InputError("resume: give the path of a checkpoint, or make the Simulation with out=FOLDER.")
         else:
-            state, fingerprint = checkpoint.read(Path(path) / "checkpoint.npz" if Path(path).is_dir() else path)
+            path = Path(path) / CHECKPOINT if Path(path).is_dir() else Path(path)
+            self.return_to_mesh_of(path)
+            state, fingerprint = checkpoint.read(path)
             checkpoint.require_same(fingerprint, self.fingerprint())
             self.set_state(state)
 

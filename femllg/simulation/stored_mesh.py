@@ -10,6 +10,7 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.mesh import Mesh
 from femllg.mesh.recipe import Geometry, recipe_of, remeshed
+from femllg.output.run import Run
 from femllg.simulation.digest import digest
 
 
@@ -27,18 +28,23 @@ def mesh_entries(mesh: Mesh) -> dict[str, Any]:
     }
 
 
-def earlier_meshes(mesh: Mesh, state: Mapping[str, Any], folder: Path) -> Iterator[Mesh]:
-    """Other meshes of the same request, on which the checkpoint `state` in `folder` may have been written."""
+def earlier_meshes(mesh: Mesh, state: Mapping[str, Any], folder: Path | None) -> Iterator[Mesh]:
+    """Other meshes of the same box or shape, on which a checkpoint's `state` may have been written.
+
+    For a checkpoint that holds no mesh, that in the snapshots of the run in `folder` is tried too.
+    """
     if (recipe := recipe_of(mesh)) is None:
         return
-    if "mesh.recipe" in state:
-        same_cells = np.array_equal(state["mesh.cells"], mesh.cells) and np.array_equal(
-            state["mesh.points"], mesh.points
-        )
-        if state["mesh.recipe"] == digest(recipe.keys) and not same_cells:
-            surfaces = {name: state[f"mesh.surface.{number}"] for number, name in enumerate(state["mesh.surfaces"])}
-            tags = state["mesh.tags"].astype(np.int64)
-            yield remeshed(mesh, Geometry(state["mesh.points"], state["mesh.cells"], tags, surfaces))
-        return
-    with suppress(InputError):
-        yield remeshed(mesh, recipe.of_format_1())
+    if "mesh.recipe" not in state:
+        stored = None
+        with suppress(InputError):
+            stored = Run(folder).mesh if folder else None
+        with suppress(InputError):
+            for geometry in recipe.of_format_1(stored):
+                yield remeshed(mesh, geometry)
+    elif state["mesh.recipe"] == digest(recipe.keys):
+        surfaces = {name: state[f"mesh.surface.{number}"] for number, name in enumerate(state["mesh.surfaces"])}
+        geometry = Geometry(state["mesh.points"], state["mesh.cells"], state["mesh.tags"].astype(np.int64), surfaces)
+        # On the very same cells, what differs is the user's choice of regions.
+        if not (np.array_equal(geometry.cells, mesh.cells) and np.array_equal(geometry.points, mesh.points)):
+            yield remeshed(mesh, geometry)

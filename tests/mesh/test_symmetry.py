@@ -6,7 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
-from femllg.mesh import Mesh, box
+import femllg
+from femllg.mesh import Mesh, box, shape
+from femllg.mesh.columns import in_columns
+from tests.samples import gmsh_or_skip
 
 
 def is_symmetric(mesh, normal):
@@ -39,3 +42,46 @@ def test_the_layers_about_a_spacer_are_images_of_each_other(layer, spacer):
     height = 2 * layer + spacer
     mesh = box((2, 2, height), (2, 2, height), "nm", {"spacer": f"z > {layer}*nm and z < {layer + spacer}*nm"})
     assert is_symmetric(mesh.subset(mesh.tags == 0)[0], (0, 0, 1))
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "normals"),
+    [
+        ("ring", {"radius": 10, "inner_radius": 6, "thickness": 9}, [*np.eye(3), (1, 1, 0)]),
+        ("ellipse", {"radii": [9, 15], "thickness": 2}, np.eye(3)[:2]),
+        ("stack", {"outline": "rectangle", "size": [9, 9], "layers": [("a", 4), ("b", 4), ("a", 4)]}, np.eye(3)),
+        ("ellipsoid", {"radii": [20, 8, 9]}, np.eye(3)),
+    ],
+)
+def test_a_shape_has_the_mirror_planes_of_its_body(kind, keys, normals):
+    gmsh_or_skip()
+    mesh = shape(kind, "nm", 3, **keys)
+    assert all(is_symmetric(mesh, normal) for normal in normals)
+    assert mesh.describe()["bodies"] == 1 and mesh.warnings == []
+    assert in_columns(mesh) == (kind != "ellipsoid")
+
+
+@pytest.mark.slow
+def test_a_vortex_has_no_bias_and_moves_alike_in_both_polarities():
+    gmsh_or_skip()
+    mesh = shape("disc", "nm", 5, radius=60, thickness=20)
+    loops = []
+    for polarity in (1, -1):
+        sim = femllg.Simulation(mesh, femllg.Material(Ms=8e5, A=1.3e-11), {"state": "vortex", "polarity": polarity})
+        loops.append(sim.hysteresis(B_path=[(0, 0, 0), (3e-3, 0, 0)], steps=1)["mx"])
+    assert loops[0] == pytest.approx(loops[1], abs=1e-5)
+    assert loops[0][0] == pytest.approx(0, abs=1e-5) and loops[0][1] == pytest.approx(0.023, abs=1e-3)
+
+
+@pytest.mark.parametrize("section", [(1, 1), (2, 1), (2, 2)])
+def test_the_error_of_a_spin_wave_is_near_that_of_finite_differences(section):
+    """Those lack (kh)²/12 of k². Moments that alternate from node to node may add a third to that."""
+    mesh = box((40, *section), (40, *section), "nm")
+    corners = mesh.points[mesh.cells]
+    gradients = np.linalg.inv(np.insert(corners, 3, 1, axis=2))[:, :3]
+    stiffness = np.zeros((len(mesh.points),) * 2)
+    np.add.at(stiffness, (mesh.cells[:, :, None], mesh.cells[:, None]), gradients.swapaxes(1, 2) @ gradients)
+    weights = np.bincount(mesh.cells.ravel()) / 4  # all cells have one volume
+    k = 4 * np.pi / 40
+    k_squared = np.linalg.eigvalsh(stiffness / np.sqrt(np.outer(weights, weights)))[4]
+    assert 0.99 < (1 - k_squared / k**2) / (k**2 / 12) < (1.03 if section == (1, 1) else 1.33)

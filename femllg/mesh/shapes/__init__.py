@@ -1,14 +1,19 @@
 """Bodies meshed by Gmsh. Each kind is a function of `Dimensions` that returns a Raw, as a reader does."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
+from itertools import chain
 from typing import Any
 
 from femllg.errors import InputError
-from femllg.inputs.keys import choice
+from femllg.inputs.keys import choice, flag
 from femllg.mesh.mesh import Mesh, metres_per
+from femllg.mesh.recipe import Geometry, Recipe
 from femllg.mesh.scale import length
+from femllg.mesh.shapes.dimensions import Dimensions
 
 _KINDS = dict.fromkeys(("disc", "ellipse", "rectangle", "ring", "cylinder", "tube", "stack"), "flat.extruded")
 _KINDS |= {"sphere": "solid.ellipsoid", "ellipsoid": "solid.ellipsoid", "step": "solid.step", "stl": "solid.stl"}
@@ -17,7 +22,13 @@ _FREE_MESHING = 0.8  # inside a volume, Gmsh leaves edges about a quarter longer
 
 
 def shape(
-    kind: str, unit: str, cell_size: float | str | None = None, *, material: Any = None, **dimensions: Any
+    kind: str,
+    unit: str,
+    cell_size: float | str | None = None,
+    *,
+    material: Any = None,
+    film: bool = False,
+    **dimensions: Any,
 ) -> Mesh:
     """Mesh a body with edges about `cell_size` long, or as short as `material` needs. Lengths are in `unit`.
 
@@ -34,22 +45,21 @@ def shape(
     step, stl    file
     polycrystal  size = (lx, ly, lz), grains; optionally seed, boundary, easy_axis, spread, columnar
 
-    The surfaces are named top, bottom and side. The same arguments give the same mesh.
+    The surfaces are named top, bottom and side. The same arguments give the same mesh. It has the mirror planes of
+    a flat shape, a sphere or an ellipsoid.
 
     Args:
         kind: One of the kinds above.
         unit: The unit of length, such as "nm".
         cell_size: The length of the cells' edges, in `unit` or as text with a unit.
         material: A Material, or a dict of them, from which a missing `cell_size` is taken.
-        dimensions: Those of the kind, in `unit` or as text with a unit.
+        film: Whether m is held uniform along z within each magnetic layer of a flat shape or a stack.
+        dimensions: Those of the kind, in `unit` or as text with a unit. `time_limit` is the most seconds that Gmsh
+            may take; the default grows with the mesh.
 
     Example:
         disc = femllg.shape("disc", "nm", cell_size=4, radius=20, thickness=4)
     """
-    from femllg.mesh.build import build
-    from femllg.mesh.shapes.dimensions import Dimensions
-    from femllg.mesh.shapes.surfaces import with_surfaces
-
     kind, scale = choice(kind, _KINDS, "shape"), metres_per(unit)
     if cell_size is not None:
         size = length(cell_size, scale, "cell_size")
@@ -58,9 +68,30 @@ def shape(
         size *= 1 if _KINDS[kind].startswith("flat") else _FREE_MESHING
     else:
         raise InputError("cell_size: missing. Give it, or give material to have the size that it needs")
-    module, function = _KINDS[kind].split(".")
-    raw = getattr(import_module(f"{__name__}.{module}"), function)(Dimensions(kind, dimensions, unit, scale, size))
-    return with_surfaces(build(raw, unit, scale))
+    given = Dimensions(kind, dimensions, unit, scale, size)
+    mesh = _meshed(given)
+    keys = {key: value for key, value in given.keys.items() if key != "time_limit"}
+    keys |= {"shape": kind, "scale": scale, "cell_size": None if cell_size is None else size}
+    recipe = Recipe(keys, partial(_of_format_1, given))
+    return Mesh._from_parts(**vars(mesh) | {"film": flag(film, "film"), "_recipe": recipe})
+
+
+def _meshed(given: Dimensions) -> Mesh:
+    from femllg.mesh.build import build
+    from femllg.mesh.shapes.surfaces import with_surfaces
+
+    module, function = _KINDS[given.kind].split(".")
+    raw = getattr(import_module(f"{__name__}.{module}"), function)(given)
+    return with_surfaces(build(raw, given.unit, given.scale))
+
+
+def _of_format_1(given: Dimensions, stored: Mesh | None) -> Iterator[Geometry]:
+    from femllg.mesh.shapes.format_1 import from_snapshot
+
+    remade = _meshed(replace(given, format_1=True))
+    others = from_snapshot(remade, stored, _KINDS[given.kind].startswith("flat")) if stored else ()
+    for mesh in chain([remade], others):
+        yield Geometry(mesh.points, mesh.cells, mesh.tags, mesh.surfaces)
 
 
 def default_cell_size(materials: Any) -> float:

@@ -7,14 +7,20 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.keys import check_keys, choice
+from femllg.mesh.layers import mirrored_layers
 from femllg.mesh.limits import require_room
 from femllg.mesh.raw import Raw
 from femllg.mesh.shapes.dimensions import Dimensions
+from femllg.mesh.shapes.format_1 import add_prisms
 from femllg.mesh.shapes.mesher import run_gmsh
+from femllg.mesh.shapes.mirrors import unfolded
+from femllg.numerics.arrays import Floats, Ints
 
 _ROUND, _HOLLOW = ("radius", "diameter"), ("radius", "diameter", "inner_radius", "inner_diameter")
 _OUTLINES: dict[str, tuple[str, ...]] = {"disc": _ROUND, "cylinder": _ROUND, "ring": _HOLLOW, "tube": _HOLLOW}
 _OUTLINES |= {"ellipse": ("radii",), "rectangle": ("size",)}
+# A prism's corners are 0 to 2 below and 3 to 5 above. Each side is cut from its earlier corner below.
+_PRISM_CUT = [[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]]
 
 
 def extruded(given: Dimensions) -> Raw:
@@ -37,13 +43,30 @@ def extruded(given: Dimensions) -> Raw:
 
     # Across a thin wall, two chords a cell size long would cross each other.
     size = min(given.cell_size, 2 * math.sqrt(hole * (half_widths[0] - hole))) if hole else given.cell_size
+    in_cells = [float(f"{width / size:.12g}") for width in half_widths]
     plan = run_gmsh(
         "outline",
-        half_widths=[float(f"{width / size:.12g}") for width in half_widths],
+        given.seconds(),
+        half_widths=in_cells,
         rounded=outline != "rectangle",
         hole=float(f"{hole / size:.12g}"),
+        sector=not given.format_1,
     )
-    return _extrude(given, plan["points"][:, :2] * size, plan["cells"], layers)
+    points, triangles = plan["points"][:, :2], plan["cells"]
+    if not given.format_1:
+        points, triangles = _whole_plan(points, triangles, diagonal=in_cells[0] == in_cells[1])
+    return _extrude(given, points * size, triangles, layers)
+
+
+def _whole_plan(sector: Floats, triangles: Ints, diagonal: bool) -> tuple[Floats, Ints]:
+    """The sector and its images, with the corners of each triangle in order from the centre outwards.
+
+    That order decides how prisms are cut. It is the same in every image, neighbours agree on it, and it gives a node
+    about as much volume as the one above it.
+    """
+    rank = np.argsort(np.argsort(np.linalg.norm(sector, axis=1), kind="stable"))
+    points, triangles, original = unfolded(sector, triangles, diagonal)
+    return points, np.take_along_axis(triangles, rank[original[triangles]].argsort(axis=1), axis=1)
 
 
 def _layers(given: Dimensions, keys: list[str]) -> list[tuple[str, float]]:
@@ -66,16 +89,24 @@ def _layers(given: Dimensions, keys: list[str]) -> list[tuple[str, float]]:
     return found
 
 
-def _extrude(given: Dimensions, plan: np.ndarray, triangles: np.ndarray, layers: list[tuple[str, float]]) -> Raw:
+def _extrude(given: Dimensions, plan: Floats, triangles: Ints, layers: list[tuple[str, float]]) -> Raw:
     raw, heights, tags = Raw(given.kind), [0.0], []
     numbers = {name: tag for tag, name in enumerate(dict.fromkeys(name for name, _ in layers), 1)}
     for name, thickness in layers:  # layers of one name form one region
         count = math.ceil(thickness / given.cell_size - 1e-9)
+        if count > 1 and not given.format_1:
+            count += count % 2  # so that the layer is its own mirror image
         heights += np.linspace(heights[-1], heights[-1] + thickness, count + 1)[1:].tolist()
         tags += [numbers[name]] * count
     require_room(3 * len(triangles) * len(tags), "cell_size")
     raw.set_nodes(np.column_stack([np.tile(plan, (len(heights), 1)), np.repeat(heights, len(plan))]))
-    for level, tag in enumerate(tags):
-        raw.add("wedge", np.hstack([triangles, triangles + len(plan)]) + level * len(plan), tag)
+    if given.format_1:
+        add_prisms(raw, triangles, tags)
+    else:
+        for level, mirrored in enumerate(mirrored_layers(np.array(tags))):
+            below = triangles + level * len(plan)
+            above = below + len(plan)
+            prisms = np.hstack([above, below] if mirrored else [below, above])
+            raw.add("tetra", prisms[:, _PRISM_CUT].reshape(-1, 4), tags[level])
     raw.region_names = {tag: name for name, tag in numbers.items()}
     return raw

@@ -5,8 +5,12 @@ volumes; a flat outline has none.
 """
 
 import json
+import os
+import shutil
 import sys
+import threading
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,37 +24,70 @@ except (ImportError, OSError, AttributeError) as error:
     sys.exit(3)
 
 SEGMENTS = 32  # edges round a full circle, at least
+GROWTH = 0.25  # of the length of the edges along a sector's straight sides, over the distance from a tight bend
+FOLDER = Path(sys.argv[-1])  # for the files that go to and from `mesher`
 model, occ, geo = gmsh.model, gmsh.model.occ, gmsh.model.geo
 
 
-def outline(half_widths: list[float], rounded: bool, hole: float) -> dict[int, str]:
+def outline(half_widths: list[float], rounded: bool, hole: float, sector: bool) -> dict[int, str]:
+    """The sector that `mirrors` describes, or else the whole outline."""
     a, b = half_widths
     if not rounded:
-        occ.addRectangle(-a, -b, 0, 2 * a, 2 * b)
+        face = occ.addRectangle(-a, -b, 0, 2 * a, 2 * b)
     else:
-        disc = occ.addDisk(0, 0, 0, max(a, b), min(a, b), zAxis=[0, 0, 1], xAxis=[1, 0, 0] if a >= b else [0, 1, 0])
+        face = occ.addDisk(0, 0, 0, max(a, b), min(a, b), zAxis=[0, 0, 1], xAxis=[1, 0, 0] if a >= b else [0, 1, 0])
         if hole:
-            occ.cut([(2, disc)], [(2, occ.addDisk(0, 0, 0, hole, hole))])
+            face = occ.cut([(2, face)], [(2, occ.addDisk(0, 0, 0, hole, hole))])[0][0][1]
+    if sector:
+        reach = 2 * max(a, b)
+        corners = [(0, 0), (reach, 0), (reach, reach)] + ([] if a == b else [(0, reach)])
+        points = [occ.addPoint(x, y, 0) for x, y in corners]
+        loop = occ.addCurveLoop([occ.addLine(*ends) for ends in pairwise([*points, points[0]])])
+        occ.intersect([(2, face)], [(2, occ.addPlaneSurface([loop]))])
     occ.synchronize()
+    if sector:
+        mesh_graded_curves()
     return {}
 
 
-def ellipsoid(radii: list[float]) -> dict[int, str]:
+def ellipsoid(radii: list[float], sector: bool) -> dict[int, str]:
+    """The sector that `mirrors` describes, or else the whole body."""
     gmsh.option.setNumber("Mesh.MeshSizeMin", min(1, 2 * np.pi * min(radii) / SEGMENTS))  # or a sharp rim runs away
-    ball = occ.addSphere(0, 0, 0, radii[0])
+    octant = {"angle1": 0, "angle3": np.pi / 2} if sector else {}
+    ball = occ.addSphere(0, 0, 0, radii[0], **octant)
     if len(set(radii)) > 1:
         occ.dilate([(3, ball)], 0, 0, 0, *(radius / radii[0] for radius in radii))
     occ.synchronize()
+    if sector:
+        mesh_graded_curves()
     return {ball: "ellipsoid" if len(set(radii)) > 1 else "sphere"}
 
 
-def step(path: str, file_unit: str, cell_size: float, most_cubes: float) -> dict[int, str]:
-    gmsh.option.setString("Geometry.OCCTargetUnit", file_unit)
+def mesh_graded_curves() -> None:
+    """Left alone, a sector's straight sides would have long edges right up to the short ones of a curve."""
+    bends = []
+    for _, curve in model.getEntities(1):
+        for end in np.ravel(model.getParametrizationBounds(1, curve)):
+            if 0 < (curvature := model.getCurvature(1, curve, [end])[0]) < np.inf:
+                bends.append([*model.getValue(1, curve, [end]), 2 * np.pi / SEGMENTS / curvature])
+    table = np.reshape(bends, (-1, 4))
+
+    def size(dimension: int, tag: int, x: float, y: float, z: float, proposed: float) -> float:
+        return (table[:, 3] + GROWTH * np.linalg.norm(table[:, :3] - (x, y, z), axis=1)).min(initial=proposed)
+
+    model.mesh.setSizeCallback(size)
+    model.mesh.generate(1)
+    model.mesh.removeSizeCallback()
+
+
+def step(cell_size: float, most_cubes: float) -> dict[int, str]:
+    """`cell_size` is in millimetres."""
+    gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
     gmsh.option.setNumber("Geometry.OCCScaling", 1 / cell_size)
     # Left alone, every small fillet would be given a full circle's edges and pass their size on to its neighbours.
     gmsh.option.setNumber("Mesh.MeshSizeMin", 0.25)
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-    solids = [entity for entity in occ.importShapes(path) if entity[0] == 3]
+    solids = [entity for entity in occ.importShapes(str(FOLDER / "body.step")) if entity[0] == 3]
     occ.synchronize()
     if not solids:
         raise ValueError("the file holds no solid")
@@ -112,12 +149,20 @@ def polyhedra(points: list[Any], grains: list[list[list[int]]], box: list[float]
     return names
 
 
-def main(body: str, result: str) -> None:
+def end_with_parent() -> None:
+    """Nothing is ever sent on standard input, so reading returns only when the parent has gone."""
+    os.read(sys.stdin.fileno(), 1)
+    shutil.rmtree(FOLDER, ignore_errors=True)
+    os._exit(1)
+
+
+def main(body: str) -> None:
+    threading.Thread(target=end_with_parent, daemon=True).start()
     options = {"General.Terminal": 0, "General.NumThreads": 1, "Mesh.MeshSizeMax": 1, "Mesh.MeshSizeFromPoints": 0}
     options |= {"Mesh.MeshSizeFromCurvature": SEGMENTS}
     for name, value in options.items():
         gmsh.option.setNumber(name, value)
-    names = globals()[body](**json.load(sys.stdin))
+    names = globals()[body](**json.loads((FOLDER / "arguments.json").read_bytes()))
     model.mesh.generate(3 if names else 2)
     ids, coordinates, _ = model.mesh.getNodes()
     blocks = [model.mesh.getElementsByType(4, volume)[1].reshape(-1, 4) for volume in names]
@@ -128,7 +173,7 @@ def main(body: str, result: str) -> None:
     order = np.argsort(ids)
     labels = list(dict.fromkeys(names.values()))
     np.savez(
-        result,
+        FOLDER / "mesh.npz",
         points=coordinates.reshape(-1, 3)[order[np.searchsorted(ids[order], used)]],
         cells=cells.reshape(-1, 4 if names else 3),
         tags=np.repeat([labels.index(name) + 1 for name in names.values()], [len(block) for block in blocks]),
@@ -137,4 +182,4 @@ def main(body: str, result: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1])

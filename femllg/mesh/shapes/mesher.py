@@ -19,28 +19,50 @@ LIBRARIES = (
     "libxcursor1 libxfixes3 libxft2 libxinerama1 libfontconfig1 libgomp1"
 )
 CANNOT_LOAD = 3  # the exit status of the script when Gmsh does not import
+SCRIPT = Path(__file__).with_name("gmsh_script.py")
 
 
-def run_gmsh(body: str, **arguments: Any) -> dict[str, Any]:
-    """Call the function `body` of gmsh_script.py, whose lengths are in cell sizes.
+def run_gmsh(body: str, seconds: float, file: bytes = b"", **arguments: Any) -> dict[str, Any]:
+    """Call the function `body` of gmsh_script.py, whose lengths are in cell sizes, and wait at most `seconds` for it.
 
-    The result has "points", "cells" (triangles or tetrahedra), "tags" and "names".
+    `file` is a STEP file's content. The result has "points", "cells" (triangles or tetrahedra), "tags" and "names".
     """
     if importlib.util.find_spec("gmsh") is None:
         raise InputError(INSTALL)
-    with TemporaryDirectory() as folder:
-        result = Path(folder, "mesh.npz")
-        done = subprocess.run(
-            [sys.executable, "-P", str(Path(__file__).with_name("gmsh_script.py")), body, str(result)],
-            input=json.dumps(arguments, default=np.ndarray.tolist).encode(),
-            capture_output=True,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OMP_NUM_THREADS": "1"},
-            check=False,
-        )
-        if not done.returncode:
-            with np.load(result) as arrays:
+    with TemporaryDirectory(prefix="femllg-gmsh-") as name:
+        folder = Path(name)
+        (folder / "arguments.json").write_text(json.dumps(arguments, default=np.ndarray.tolist), encoding="utf-8")
+        (folder / "body.step").write_bytes(file)
+        status = _wait_for(body, folder, seconds)
+        if not status:
+            with np.load(folder / "mesh.npz") as arrays:
                 return dict(arrays)
-    said = (done.stderr.decode(errors="replace").strip().splitlines() or ["it crashed"])[-1][:300]
-    if done.returncode == CANNOT_LOAD:
+        errors = (folder / "errors.txt").read_text(encoding="utf-8", errors="replace")
+    said = (errors.strip().splitlines() or ["it crashed"])[-1][:300]
+    if status == CANNOT_LOAD:
         raise InputError(INSTALL if "ModuleNotFound" in said else f"shape: Gmsh does not load ({said}). {LIBRARIES}")
     raise InputError(f"shape: Gmsh could not mesh it ({said.removeprefix('Exception: ')}). Try another cell_size")
+
+
+def _wait_for(body: str, folder: Path, seconds: float) -> int:
+    """The script's exit status. It ends itself when its standard input closes, as that does however femllg ends."""
+    with (
+        (folder / "errors.txt").open("wb") as errors,
+        subprocess.Popen(
+            [sys.executable, "-P", str(SCRIPT), body, str(folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OMP_NUM_THREADS": "1"},
+        ) as process,
+    ):
+        try:
+            return process.wait(seconds)
+        except subprocess.TimeoutExpired:
+            raise InputError(
+                f"time_limit: Gmsh did not finish the mesh in {seconds:.4g} s. Try a larger cell_size, remove tiny "
+                "details from the body, or give a longer time_limit, in seconds"
+            ) from None
+        finally:
+            process.kill()
+            process.wait()

@@ -20,6 +20,7 @@ from femllg.numerics.arrays import Floats
 
 MOST_GRAINS = 10_000
 _ROUNDS = 4  # of Lloyd's algorithm, which evens out the grains and clears the smallest
+_SECONDS_PER_GRAIN = 1  # that Gmsh may take to build and mesh its faces
 _SHORT = 0.35  # edges below this share of the cell size, or of a finer feature, are collapsed
 
 Grains = list[list[list[int]]]  # the faces of each grain, as indices of points in order
@@ -39,7 +40,9 @@ def polycrystal(given: Dimensions) -> Raw:
     box = np.array([float(f"{side / given.cell_size:.12g}") for side in size])
     points, grains = _voronoi(_seeds(box, count, columnar, np.random.default_rng([seed, 0])), box, gap)
     points, grains = _welded(points, grains, box)
-    arrays = run_gmsh("polyhedra", points=points, grains=grains, box=box if gap else None)
+    arrays = run_gmsh(
+        "polyhedra", given.seconds(_SECONDS_PER_GRAIN * count), points=points, grains=grains, box=box if gap else None
+    )
     if abs(np.abs(geometry.signed_volumes(arrays["points"], arrays["cells"])).sum() / box.prod() - 1) > 1e-6:
         raise InputError("seed: Gmsh did not fill the box with these grains. Try another seed or cell_size")
     finest = min(1, box.min(), (box.prod() / count) ** (1 / 3) / 2, 2 * gap or 1)

@@ -1,9 +1,7 @@
 """Spheres and ellipsoids about the origin, and the solids of STEP and STL files."""
 
 import os
-import re
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,8 +14,12 @@ from femllg.mesh.raw import Raw
 from femllg.mesh.repair import check_nodes, place
 from femllg.mesh.shapes.dimensions import CELLS_PER_CUBE, Dimensions
 from femllg.mesh.shapes.mesher import run_gmsh
+from femllg.mesh.shapes.mirrors import unfolded
+from femllg.mesh.shapes.step_units import in_millimetres
 from femllg.mesh.split import distinct
 from femllg.numerics.arrays import Floats, Ints
+
+_SECONDS_FOR_FILE = 480  # more for Gmsh, since the work that a drawing holds is not known beforehand
 
 
 def from_gmsh(given: Dimensions, arrays: dict[str, Any]) -> Raw:
@@ -32,7 +34,15 @@ def ellipsoid(given: Dimensions) -> Raw:
     given.allow(*(("radius", "diameter") if given.kind == "sphere" else ("radii",)))
     radii = [given.radius()] * 3 if given.kind == "sphere" else given.lengths("radii", 3)
     given.require_room(*(1.6 * radius for radius in radii))
-    return from_gmsh(given, run_gmsh("ellipsoid", radii=[float(f"{r / given.cell_size:.12g}") for r in radii]))
+    radii = [float(f"{radius / given.cell_size:.12g}") for radius in radii]
+    if given.format_1:
+        return from_gmsh(given, run_gmsh("ellipsoid", given.seconds(), radii=radii, sector=False))
+    # Gmsh fails on a needle unless the poles of its surface are at the tips, so the longest axis is meshed as z.
+    axes = np.argsort(radii, kind="stable")
+    arrays = run_gmsh("ellipsoid", given.seconds(), radii=sorted(radii), sector=True)
+    arrays["points"], arrays["cells"], _ = unfolded(arrays["points"][:, np.argsort(axes)], arrays["cells"])
+    arrays["tags"] = np.ones(len(arrays["cells"]), int)
+    return from_gmsh(given, arrays)
 
 
 def _source(given: Dimensions) -> Source:
@@ -46,19 +56,20 @@ def _source(given: Dimensions) -> Source:
 def step(given: Dimensions) -> Raw:
     """The file's numbers are taken as they stand, in `unit`: few CAD programs can draw in nanometres."""
     source = _source(given)
-    with source.blamed(), TemporaryDirectory() as folder:
+    seconds = given.seconds(_SECONDS_FOR_FILE)
+    with source.blamed():
         if not source.data.lstrip().startswith(b"ISO-10303-21"):
             raise InputError("is not a STEP file, which begins with ISO-10303-21")
-        # Gmsh converts from the file's unit to its own, so make the two the same.
-        inches = re.search(rb"CONVERSION_BASED_UNIT\s*\(\s*'INCH", source.data, re.IGNORECASE)
-        in_millimetres = re.sub(rb"SI_UNIT\s*\([^(),]*,\s*\.METRE\.\s*\)", b"SI_UNIT(.MILLI.,.METRE.)", source.data)
-        path = Path(folder, "body.step")
-        path.write_bytes(source.data if inches else in_millimetres)
+        data, first_unit = in_millimetres(source.data)
         room = limits.most_cells() / CELLS_PER_CUBE
-        arrays = run_gmsh(
-            "step", path=str(path), file_unit="INCH" if inches else "MM", cell_size=given.cell_size, most_cubes=room
+        arrays = run_gmsh("step", seconds, data, cell_size=given.cell_size * (first_unit or 1), most_cubes=room)
+    raw = from_gmsh(given, arrays)
+    if first_unit:
+        raw.warnings.append(
+            f"the parts of {source.path.name} are drawn in different units. They keep their proportions, and the "
+            f"first part's unit of {first_unit:g} mm stands for 1 {given.unit}; check the size"
         )
-    return from_gmsh(given, arrays)
+    return raw
 
 
 def stl(given: Dimensions) -> Raw:
@@ -81,7 +92,12 @@ def stl(given: Dimensions) -> Raw:
         shell = topology.components(edges, len(points))[1]
         solids = _nested(points, triangles, shell)
         arrays = run_gmsh(
-            "shells", points=points / given.cell_size, triangles=triangles, shell_of_point=shell, solids=solids
+            "shells",
+            given.seconds(_SECONDS_FOR_FILE),
+            points=points / given.cell_size,
+            triangles=triangles,
+            shell_of_point=shell,
+            solids=solids,
         )
     return from_gmsh(given, arrays)
 
