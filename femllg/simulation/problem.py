@@ -94,7 +94,7 @@ class Problem:
         if given is None:
             raise InputError("m: missing. Give the initial magnetisation, such as m=(1, 0, 0).")
         doubts: list[str] = []
-        m = initial_state(given, self.mesh, doubts)
+        m = initial_state(given, self.mesh, doubts, self.constants["frozen"] != 0)
         m, lost = tied_state(self.space, m) if self.mesh.film else (self.space.from_mesh(m), [])
         for doubt in doubts + lost:
             (log.warning if self._started else self.warnings.append)(doubt)

@@ -14,23 +14,27 @@ from femllg.inputs.keys import check_keys, choice
 from femllg.inputs.values import Value
 from femllg.mesh import Mesh
 from femllg.mesh.repair import listed, place
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Bools, Floats
 from femllg.states.named import STATES, named_state
 from femllg.states.stored import from_file, vector_field
 
 log = logging.getLogger(__name__)
 
 
-def initial_state(given: Any, mesh: Mesh, warnings: list[str] | None = None) -> Floats:
+def initial_state(given: Any, mesh: Mesh, warnings: list[str] | None = None, frozen: Bools | None = None) -> Floats:
     """Unit vectors at the nodes, (nodes, 3). Warnings are added to `warnings`, or logged if there is no such list.
 
     `given` is three numbers or formulas, a function, or an array over the nodes; the name of a state, or
     {"state": name, ...}; a path, or {"file": path, ...}; {"field": name} for a field of the mesh's own file; or a
-    dict of these by region. A vector of unit length to 1e-12 is kept bit for bit.
+    dict of these by region. A vector of unit length to 1e-12 is kept bit for bit. `frozen` marks the cells that
+    cannot move, whose state holds up to their boundary.
     """
     found: list[str] = []
     everywhere = np.ones(len(mesh.cells), bool)
-    m = _by_region(given, mesh, found) if _is_by_region(given, mesh) else _state(given, mesh, everywhere, "m", found)
+    if _is_by_region(given, mesh):
+        m = _by_region(given, mesh, ~everywhere if frozen is None else frozen, found)
+    else:
+        m = _state(given, mesh, everywhere, "m", found)
     if warnings is None:
         for warning in found:
             log.warning(warning)
@@ -45,8 +49,11 @@ def _is_by_region(given: Any, mesh: Mesh) -> bool:
     return not {str(key).lower() for key in given} & ({"state", "file", "field"} - set(mesh.regions.values()))
 
 
-def _by_region(given: Mapping[Any, Any], mesh: Mesh, warnings: list[str]) -> Floats:
-    """A node between regions takes the mean of their directions, or the later one's where they cancel."""
+def _by_region(given: Mapping[Any, Any], mesh: Mesh, frozen: Bools, warnings: list[str]) -> Floats:
+    """A node between regions takes the mean of their directions, or the later one's where they cancel.
+
+    At a frozen node only the regions that are frozen there count, since a mean would stay for good.
+    """
     try:
         by_tag = {mesh.region_tag(key): value for key, value in given.items()}
     except InputError as error:
@@ -63,7 +70,10 @@ def _by_region(given: Mapping[Any, Any], mesh: Mesh, warnings: list[str]) -> Flo
     for tags in alike.values():
         cells = np.isin(mesh.tags, tags)
         nodes = np.unique(mesh.cells[cells])
-        last[nodes] = _state(by_tag[tags[0]], mesh, cells, f"m of region {mesh.regions[tags[0]]}", warnings)
+        state = _state(by_tag[tags[0]], mesh, cells, f"m of region {mesh.regions[tags[0]]}", warnings)
+        counts = ~np.isin(nodes, mesh.cells[frozen]) | np.isin(nodes, mesh.cells[frozen & cells])
+        nodes = nodes[counts]
+        last[nodes] = state[counts]
         total[nodes] += last[nodes]
         shares[nodes] += 1
     norms = np.linalg.norm(total, axis=1)

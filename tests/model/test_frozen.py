@@ -62,3 +62,12 @@ def test_a_magnet_that_is_all_frozen_is_refused():
         femllg.Simulation(femllg.point(), FROZEN, (1, 0, 0))
     with pytest.raises(femllg.InputError, match="frozen: expected true or false"):
         PERMALLOY.replace(frozen="false")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("free", [(0, 1, 0), (-1, 0, 0)])
+def test_a_frozen_region_keeps_its_own_state_up_to_its_boundary(order, free):
+    sim = held_rod(dict([("end", (1, 0, 0)), ("rest", free)][::order]))
+    held = sim.mesh.points[:, 0] <= 4
+    assert (sim.m[held] == (1, 0, 0)).all()
+    assert (sim.m[~held] == free).all()
