@@ -1,51 +1,69 @@
 """A symmetric matrix of 3×3 blocks in single precision, of which the upper half is stored."""
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import prange, serial, threaded
 from femllg.numerics.linalg.lanes import fill4, load4, read_ahead, store, total
-from femllg.terms.demag.workers import shares
+from femllg.terms.demag.workers import Shares, cut_rows
+
+
+class BlockRows(NamedTuple):
+    """U in compressed rows: sorted columns from i on, nine values a block, and one spare value at the end."""
+
+    starts: Ints
+    columns: Ints
+    values: Floats
 
 
 class SymmetricBlocks:
-    """C = U + Uᵀ, with U in compressed rows: sorted columns from i on, nine values a block, one spare at the end."""
+    """C = U + Uᵀ"""
 
-    def __init__(self, starts: Ints, columns: Ints, values: Floats) -> None:
-        self.starts, self.columns, self.values = starts, columns, values
-        self._cuts = shares(starts)
+    def __init__(self, upper: BlockRows) -> None:
+        self.upper = upper
+        starts, columns, _ = upper
+        cuts = cut_rows(starts)
         spans = [
             max(int(columns[starts[first] : starts[last]].max(initial=0)) + 1, last) - first
-            for first, last in zip(self._cuts[:-1], self._cuts[1:], strict=True)
+            for first, last in pairwise(cuts)
         ]
-        self._offsets = np.cumsum([0, *spans])
-        self._buffers = np.zeros((self._offsets[-1], 4), np.float32)
+        offsets = np.cumsum([0, *spans])
+        self._shares = Shares(cuts, cuts[:-1], offsets, np.zeros((offsets[-1], 4), np.float32))
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (self.starts, self.columns, self.values, self._buffers))
+        return sum(array.nbytes for array in (*self.upper, self._shares.buffers))
 
     def multiply(self, x: Floats, y: Floats) -> None:
         """y = C x for (nodes, 4) arrays. The last column of x must be zero, and that of y means nothing."""
-        _multiply(self.starts, self.columns, self.values, self._cuts, self._offsets, self._buffers, x, y)
+        _multiply(self.upper, self._shares, x, y)
 
 
 @threaded
-def _multiply(
-    starts: Ints, columns: Ints, values: Floats, cuts: Ints, offsets: Ints, buffers: Floats, x: Floats, y: Floats
-) -> None:
+def _multiply(upper: BlockRows, shares: Shares, x: Floats, y: Floats) -> None:
+    starts, columns, values = upper
+    cuts, lowest, offsets, buffers = shares
     for share in prange(len(cuts) - 1):
-        shift = offsets[share] - cuts[share]
+        shift = offsets[share] - lowest[share]
         for i in range(cuts[share], cuts[share + 1]):
-            u, v, w = fill4(x[i, 0]), fill4(x[i, 1]), fill4(x[i, 2])
+            u = fill4(x[i, 0])
+            v = fill4(x[i, 1])
+            w = fill4(x[i, 2])
             a = b = c = fill4(np.float32(0))
             for block in range(starts[i], starts[i + 1]):
                 read_ahead(values, 9 * block)
                 j = 4 * np.int64(columns[np.uint64(block)])
                 # Each row of the block is read with one number too many, which meets the zero in x.
-                p, q, r = load4(values, 9 * block), load4(values, 9 * block + 3), load4(values, 9 * block + 6)
+                p = load4(values, 9 * block)
+                q = load4(values, 9 * block + 3)
+                r = load4(values, 9 * block + 6)
                 other = load4(x, j)
-                a, b, c = a + p * other, b + q * other, c + r * other
+                a += p * other
+                b += q * other
+                c += r * other
                 store(buffers, 4 * shift + j, load4(buffers, 4 * shift + j) + (p * u + q * v + r * w))
             buffers[shift + i, 0] += total(a)
             buffers[shift + i, 1] += total(b)
@@ -54,7 +72,7 @@ def _multiply(
         for i in range(cuts[share], cuts[share + 1]):
             a = fill4(np.float32(0))
             for earlier in range(share + 1):
-                at = offsets[earlier] + i - cuts[earlier]
+                at = offsets[earlier] + i - lowest[earlier]
                 if at < offsets[earlier + 1]:
                     a += load4(buffers, 4 * at)
                     store(buffers, 4 * at, fill4(np.float32(0)))
@@ -62,20 +80,22 @@ def _multiply(
 
 
 @serial
-def add_chunk(local: Ints, dense: Floats, slots: Ints, starts: Ints, columns: Ints, values: Floats) -> None:
-    """Add `dense` (own node, node, 3 × 4) over the nodes `local` to U, turning over what lies below the diagonal."""
-    own, count = dense.shape[0], dense.shape[1]
+def add_chunk(nodes: Ints, dense: Floats, local_index: Ints, upper: BlockRows) -> None:
+    """Add `dense` (own node, node, 3 × 4) over the nodes `nodes` to U, turning over what lies below the diagonal."""
+    starts, columns, values = upper
+    own = dense.shape[0]
+    count = dense.shape[1]
     last = -1
     for index in range(count):
-        slots[local[index]] = index
-        last = max(last, local[index] if index < own else -1)
+        local_index[nodes[index]] = index
+        last = max(last, nodes[index] if index < own else -1)
     for row in range(count):
-        i = local[row]
+        i = nodes[row]
         for block in range(starts[i], starts[i + 1]):
             j = np.uint32(columns[np.uint64(block)])
             if row >= own and j > last:
                 break
-            column = np.uint32(slots[j])  # −1 becomes huge
+            column = np.uint32(local_index[j])  # −1 becomes huge
             if row < own and column < count:
                 for a in range(3):
                     for b in range(3):
@@ -85,4 +105,4 @@ def add_chunk(local: Ints, dense: Floats, slots: Ints, starts: Ints, columns: In
                     for b in range(3):
                         values[np.uint64(9 * block + 3 * a + b)] += dense[column, row, 4 * b + a]
     for index in range(count):
-        slots[local[index]] = -1
+        local_index[nodes[index]] = -1

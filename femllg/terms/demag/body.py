@@ -7,6 +7,7 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
+from femllg.terms.demag.accuracy import STRONG_CONTRAST
 from femllg.terms.demag.charges import Charges, cross, difference, dot, find_charges, moments, spheres
 from femllg.terms.demag.plan import Sites
 
@@ -27,7 +28,7 @@ class Body(NamedTuple):
         count = len(self.points)
         radii, lumped, areas = np.zeros((3, count))
         by_cell = spheres(self.points, self.cells)[:, 3].copy()
-        faces = charges.take(len(self.cells) + np.flatnonzero(charges.contrast[len(self.cells) :] > 0.237))
+        faces = charges.take(len(self.cells) + np.flatnonzero(charges.contrast[len(self.cells) :] > STRONG_CONTRAST))
         thirds = np.linalg.norm(moments(self.points, faces, np.float64), axis=2)
         for corner in range(4):
             radii += np.bincount(self.cells[:, corner], by_cell, count)
@@ -39,13 +40,18 @@ class Body(NamedTuple):
 @serial
 def _signed_volumes(points: Floats, cells: Ints, out: Floats) -> None:
     for cell in range(len(cells)):
-        i, j, k, n = cells[cell, 0], cells[cell, 1], cells[cell, 2], cells[cell, 3]
+        i = cells[cell, 0]
+        j = cells[cell, 1]
+        k = cells[cell, 2]
+        n = cells[cell, 3]
         out[cell] = dot(cross(difference(points, j, i), difference(points, k, i)), difference(points, n, i)) / 6
 
 
 def checked_body(positions: Floats, cells: Ints, Ms: Floats) -> Body:
     """The kernels check no bounds, so everything that they trust is checked here."""
-    positions, cells, Ms = np.asarray(positions, np.float64), np.asarray(cells), np.asarray(Ms, np.float64)
+    positions = np.asarray(positions, np.float64)
+    cells = np.asarray(cells)
+    Ms = np.asarray(Ms, np.float64)
     if positions.ndim != 2 or positions.shape[1] != 3 or not np.isfinite(positions).all():
         raise InputError("positions: the stray field needs finite coordinates of shape (nodes, 3)")
     if cells.ndim != 2 or cells.shape[1] != 4 or not len(cells) or cells.min() < 0 or cells.max() >= len(positions):
@@ -56,7 +62,8 @@ def checked_body(positions: Floats, cells: Ints, Ms: Floats) -> Body:
     if not np.bincount(cells.ravel(), minlength=len(positions)).all():
         raise InputError("positions: some nodes belong to no cell; remove them, as femllg.Mesh does")
     centre = (positions.min(axis=0) + positions.max(axis=0)) / 2
-    points, volumes = np.ascontiguousarray(positions - centre), np.empty(len(cells))
+    points = np.ascontiguousarray(positions - centre)
+    volumes = np.empty(len(cells))
     _signed_volumes(points, cells, volumes)
     if not volumes.all():
         raise InputError(f"cells: cell {np.argmin(np.abs(volumes))} has no volume; remove it, as femllg.Mesh does")

@@ -5,11 +5,11 @@ charge. A face carries three linear ones, each peaking at a corner.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.numerics.compiled import inlined, serial
 from femllg.numerics.linalg.lanes import Vector, load8
 
@@ -17,15 +17,33 @@ Triple = tuple[float, float, float]
 
 # The corners of the face opposite each corner of a positively oriented cell, anticlockwise from outside.
 FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])
+NO_CLUSTER = -1
+
+_ROUNDING = 1e-12  # a relative jump of Ms below this is none
+_ELEMENTS_A_PASS = 16384  # bounds the scratch space in double precision
 
 
 class Charges(NamedTuple):
     nodes: Ints  # (elements, 4)
     strength: Floats  # Ms in a cell; on a face, the fall of Ms along its normal
     contrast: Floats  # that fall as a fraction of the higher Ms; one for a cell
+    cluster: Ints  # of flat elements whose charges cancel, or NO_CLUSTER; see flatness.py
+    in_patch: Bools  # whether that cluster is a patch, and not a prism
+
+    @property
+    def faces(self) -> Bools:
+        return self.nodes[:, 0] == self.nodes[:, 3]
 
     def take(self, which: Ints) -> "Charges":
-        return Charges(self.nodes[which], self.strength[which], self.contrast[which])
+        taken: list[Any] = [array[which] for array in self]
+        return Charges(*taken)
+
+
+class Incidence(NamedTuple):
+    """For each node i, `members[starts[i]:starts[i + 1]]` lists 4·element + corner of the elements that hold it."""
+
+    starts: Ints
+    members: Ints
 
 
 @inlined
@@ -51,8 +69,14 @@ def is_face(nodes: Ints, element: int) -> int:
 @inlined
 def rule_points(points: Floats, nodes: Ints, element: int, groups: Floats, at: int) -> tuple[Vector, Vector, Vector]:
     """The eight quadrature points in an element of the group that starts at flat index `at`."""
-    i, j, k, n = nodes[element, 0], nodes[element, 1], nodes[element, 2], nodes[element, 3]
-    a, b, c, d = load8(groups, at), load8(groups, at + 8), load8(groups, at + 16), load8(groups, at + 24)
+    i = nodes[element, 0]
+    j = nodes[element, 1]
+    k = nodes[element, 2]
+    n = nodes[element, 3]
+    a = load8(groups, at)
+    b = load8(groups, at + 8)
+    c = load8(groups, at + 16)
+    d = load8(groups, at + 24)
     return (
         a * points[i, 0] + b * points[j, 0] + c * points[k, 0] + d * points[n, 0],
         a * points[i, 1] + b * points[j, 1] + c * points[k, 1] + d * points[n, 1],
@@ -60,11 +84,11 @@ def rule_points(points: Floats, nodes: Ints, element: int, groups: Floats, at: i
     )
 
 
-def incidence(nodes: Ints, count: int) -> tuple[Ints, Ints]:
-    """For each node i, `members[starts[i]:starts[i + 1]]` lists 4·element + corner of the elements that hold it."""
-    starts, members = np.zeros(count + 2, np.int64), np.empty(nodes.size, np.int32)
+def incidence(nodes: Ints, count: int) -> Incidence:
+    starts = np.zeros(count + 2, np.int64)
+    members = np.empty(nodes.size, np.int32)
     _count_sort(nodes, starts, members)
-    return starts[:-1], members
+    return Incidence(starts[:-1], members)
 
 
 @serial
@@ -86,10 +110,13 @@ def _jumps(cells: Ints, Ms: Floats, starts: Ints, members: Ints, jumps: Floats) 
     """The fall of Ms out of each cell through each of its faces."""
     for cell in range(len(cells)):
         for face in range(4):
-            i, j, k = cells[cell, FACES[face, 0]], cells[cell, FACES[face, 1]], cells[cell, FACES[face, 2]]
+            i = cells[cell, FACES[face, 0]]
+            j = cells[cell, FACES[face, 1]]
+            k = cells[cell, FACES[face, 2]]
             jumps[cell, face] = Ms[cell]
             for member in range(starts[i], starts[i + 1]):
-                other, shared = members[member] >> 2, 0
+                other = members[member] >> 2
+                shared = 0
                 for corner in range(4):
                     shared += (cells[other, corner] == j) + (cells[other, corner] == k)
                 if shared == 2 and other != cell:
@@ -101,10 +128,16 @@ def find_charges(cells: Ints, Ms: Floats, count: int) -> Charges:
     """The elements of positively oriented cells on `count` nodes: every cell, then every charged face."""
     jumps = np.empty((len(cells), 4))
     _jumps(cells, Ms, *incidence(cells, count), jumps)
-    cell, face = np.nonzero(jumps > 1e-12 * Ms[:, None])
+    cell, face = np.nonzero(jumps > _ROUNDING * Ms[:, None])
     faces = cells[cell[:, None], FACES[:, [0, 1, 2, 0]][face]]
     strength = np.concatenate([Ms, jumps[cell, face]])
-    return Charges(np.concatenate([cells, faces]), strength, strength / np.concatenate([Ms, Ms[cell]]))
+    return Charges(
+        nodes=np.concatenate([cells, faces]),
+        strength=strength,
+        contrast=strength / np.concatenate([Ms, Ms[cell]]),
+        cluster=np.full(len(strength), NO_CLUSTER, np.int32),
+        in_patch=np.zeros(len(strength), bool),
+    )
 
 
 def spheres(points: Floats, nodes: Ints) -> Floats:
@@ -121,18 +154,23 @@ def _spheres(points: Floats, nodes: Ints, out: Floats) -> None:
         x = y = z = farthest = 0.0
         for corner in range(corners):
             i = nodes[element, corner]
-            x, y, z = x + points[i, 0] / corners, y + points[i, 1] / corners, z + points[i, 2] / corners
+            x += points[i, 0] / corners
+            y += points[i, 1] / corners
+            z += points[i, 2] / corners
         for corner in range(corners):
             i = nodes[element, corner]
             farthest = max(farthest, (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2)
-        out[element, 0], out[element, 1], out[element, 2], out[element, 3] = x, y, z, math.sqrt(farthest)
+        out[element, 0] = x
+        out[element, 1] = y
+        out[element, 2] = z
+        out[element, 3] = math.sqrt(farthest)
 
 
 def moments(points: Floats, charges: Charges, precision: type) -> Floats:
     """(elements, 4 corners, 4): the charge that m at a corner puts in the element is (first three entries)·m."""
     out: Floats = np.zeros((len(charges.nodes), 4, 4), precision)
-    for start in range(0, len(out), 16384):
-        part = slice(start, start + 16384)
+    for start in range(0, len(out), _ELEMENTS_A_PASS):
+        part = slice(start, start + _ELEMENTS_A_PASS)
         exact = np.zeros(out[part].shape)
         _moments(points, charges.nodes[part], charges.strength[part], exact)
         out[part] = exact
@@ -145,9 +183,12 @@ def _moments(points: Floats, nodes: Ints, strength: Floats, out: Floats) -> None
     for element in range(len(nodes)):
         face = is_face(nodes, element)
         for corner in range(4 - face):
-            i, j, k = nodes[element, 0], nodes[element, 1], nodes[element, 2]
+            i = nodes[element, 0]
+            j = nodes[element, 1]
+            k = nodes[element, 2]
             if not face:
-                i, j = nodes[element, FACES[corner, 0]], nodes[element, FACES[corner, 1]]
+                i = nodes[element, FACES[corner, 0]]
+                j = nodes[element, FACES[corner, 1]]
                 k = nodes[element, FACES[corner, 2]]
             area = cross(difference(points, j, i), difference(points, k, i))
             for axis in range(3):

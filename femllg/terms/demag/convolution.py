@@ -2,14 +2,25 @@
 
 import itertools
 import math
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.np.unsafe import ndarray
 
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import inlined, prange, serial, threaded
 from femllg.numerics.linalg.lanes import Vector, fill8, load8, store
 from femllg.terms.demag.grid import lattice_kernel
+
+# Rough nanoseconds, which only choose between the two ways and among grids; benchmarks/stray_constants.py times them.
+_FFT_POINT_COST = 60.0
+_FFT_CALL_COST = 1e5
+_MULTIPLY_ADD_COST = 0.045
+_FOLD_POINT_COST = 6.0
+_MATRIX_CALL_COST = 1e4
+
+to_fixed_tuple: Any = ndarray.to_fixed_tuple  # (array, length), inside kernels
 
 
 def convolution_for(shape: tuple[int, ...], spacing: float) -> "MatrixConvolution | FourierConvolution":
@@ -35,7 +46,7 @@ class FourierConvolution:
 
     @staticmethod
     def cost(shape: tuple[int, ...]) -> float:
-        return 60.0 * math.prod(shape) + 1e5
+        return _FFT_POINT_COST * math.prod(shape) + _FFT_CALL_COST
 
     def __init__(self, shape: tuple[int, ...], spacing: float) -> None:
         from scipy import fft
@@ -64,6 +75,20 @@ def _whole_tiles(count: int) -> int:
     return -(-count // 16) * 16
 
 
+class _Product(NamedTuple):
+    """out (rows, width) = left (rows, inner) · right (inner, width). Matrices are offsets into one array."""
+
+    out: int
+    left: int
+    down: int  # the stride of `left` from row to row
+    across: int  # and from column to column
+    right: int
+    rows: int
+    inner: int
+    width: int
+    factors: int = -1  # a matrix that multiplies the result entry by entry, or −1
+
+
 class MatrixConvolution:
     """By Fourier transforms written as products of small real matrices, which run near the processor's peak.
 
@@ -74,17 +99,20 @@ class MatrixConvolution:
     @staticmethod
     def cost(shape: tuple[int, ...]) -> float:
         x, y, z = shape
-        return x * y * (0.045 * _whole_tiles(z) * (z + 2 * x + 4 * max(y, 8)) + 6.0 * z) + 1e4
+        multiply_adds = x * y * _whole_tiles(z) * (z + 2 * x + 4 * max(y, 8))
+        return _MULTIPLY_ADD_COST * multiply_adds + _FOLD_POINT_COST * x * y * z + _MATRIX_CALL_COST
 
     def __init__(self, shape: tuple[int, ...], spacing: float) -> None:
-        (nx, ny, nz), (hx, hy, hz) = shape, ((count + 1) // 2 for count in shape)
-        wide, half_wide = _whole_tiles(nz), _whole_tiles(hz)
+        nx, ny, nz = shape
+        hx, hy, hz = ((count + 1) // 2 for count in shape)
+        wide = _whole_tiles(nz)
+        half_wide = _whole_tiles(hz)
         spectrum = lattice_kernel(shape) / (4 * math.pi * spacing * math.prod(shape))
         for axis, count in enumerate(shape):
             centre = spectrum.take([0], axis)
             spectrum = 2 * np.fft.rfft(spectrum, 4 * count, axis).real.take(np.arange(1, 2 * count, 2), axis) - centre
 
-        # Every matrix lies in one array, so that a product is a row of offsets and strides: see `_product`.
+        # Every matrix lies in one array, so that a product is a row of offsets and strides.
         pieces: list[Floats] = []
 
         def place(matrix: Floats, columns: int = 0) -> int:
@@ -98,7 +126,8 @@ class MatrixConvolution:
         parts = blank(8 * hx * hy, half_wide)
         factors = place(spectrum.reshape(-1, nz), wide)
         plane = hy * wide
-        forward, backward = {}, {}
+        forward = {}
+        backward = {}
         for (axis, count), odd in itertools.product(enumerate(shape), (0, 1)):
             places = (count - 1) / 2 - np.arange((count + 1) // 2)
             waves = (np.sin if odd else np.cos)(np.outer(places, np.pi * (np.arange(count) + 0.5) / count))
@@ -108,16 +137,19 @@ class MatrixConvolution:
         steps = []
         for index, (px, py, pz) in enumerate(itertools.product((0, 1), repeat=3)):
             part = parts + index * hx * hy * half_wide
-            lines, planes, sheet = blank(hx, plane), blank(nx, plane), blank(ny, wide)
+            lines = blank(hx, plane)
+            planes = blank(nx, plane)
+            sheet = blank(ny, wide)
             rows = [
-                (lines, part, half_wide, 1, forward[2, pz], hx * hy, hz, wide, -1),
-                (planes, forward[0, px], 1, nx, lines, nx, hx, plane, -1),
+                _Product(lines, part, half_wide, 1, forward[2, pz], hx * hy, hz, wide),
+                _Product(planes, forward[0, px], 1, nx, lines, nx, hx, plane),
             ]
             for k in range(nx):
-                rows.append((sheet, forward[1, py], 1, ny, planes + k * plane, ny, hy, wide, factors + k * ny * wide))
-                rows.append((planes + k * plane, backward[1, py], 1, hy, sheet, hy, ny, wide, -1))
-            rows.append((lines, backward[0, px], 1, hx, planes, hx, nx, plane, -1))
-            rows.append((part, lines, wide, 1, backward[2, pz], hx * hy, nz, half_wide, -1))
+                slab = planes + k * plane
+                rows.append(_Product(sheet, forward[1, py], 1, ny, slab, ny, hy, wide, factors + k * ny * wide))
+                rows.append(_Product(slab, backward[1, py], 1, hy, sheet, hy, ny, wide))
+            rows.append(_Product(lines, backward[0, px], 1, hx, planes, hx, nx, plane))
+            rows.append(_Product(part, lines, wide, 1, backward[2, pz], hx * hy, nz, half_wide))
             steps.append(rows)
         self._steps = np.array(steps)
         # A vector that straddles two cache lines costs double.
@@ -146,49 +178,66 @@ def _fold(values: Floats, parts: Floats, forward: bool) -> None:
     for i in range((nx + 1) // 2):
         for j in range((ny + 1) // 2):
             for k in range((nz + 1) // 2):
-                x, y, z = np.uint64(nx - 1 - i), np.uint64(ny - 1 - j), np.uint64(nz - 1 - k)
+                x = np.uint64(nx - 1 - i)
+                y = np.uint64(ny - 1 - j)
+                z = np.uint64(nz - 1 - k)
                 if forward:
                     low = _butterflies(values[i, j, k], values[i, j, z], values[i, y, k], values[i, y, z])
                     high = _butterflies(values[x, j, k], values[x, j, z], values[x, y, k], values[x, y, z])
                     for n in range(4):
-                        parts[n, i, j, k], parts[4 + n, i, j, k] = low[n] + high[n], low[n] - high[n]
+                        parts[n, i, j, k] = low[n] + high[n]
+                        parts[4 + n, i, j, k] = low[n] - high[n]
                 else:
                     low = _butterflies(parts[0, i, j, k], parts[1, i, j, k], parts[2, i, j, k], parts[3, i, j, k])
                     high = _butterflies(parts[4, i, j, k], parts[5, i, j, k], parts[6, i, j, k], parts[7, i, j, k])
-                    values[i, j, k], values[x, j, k] = low[0] + high[0], low[0] - high[0]
-                    values[i, j, z], values[x, j, z] = low[1] + high[1], low[1] - high[1]
-                    values[i, y, k], values[x, y, k] = low[2] + high[2], low[2] - high[2]
-                    values[i, y, z], values[x, y, z] = low[3] + high[3], low[3] - high[3]
+                    values[i, j, k] = low[0] + high[0]
+                    values[x, j, k] = low[0] - high[0]
+                    values[i, j, z] = low[1] + high[1]
+                    values[x, j, z] = low[1] - high[1]
+                    values[i, y, k] = low[2] + high[2]
+                    values[x, y, k] = low[2] - high[2]
+                    values[i, y, z] = low[3] + high[3]
+                    values[x, y, z] = low[3] - high[3]
 
 
 @inlined
 def _put(data: Floats, out: int, factors: int, at: int, low: Vector, high: Vector) -> None:
     if factors >= 0:
-        low, high = low * load8(data, factors + at), high * load8(data, factors + at + 8)
+        low = low * load8(data, factors + at)
+        high = high * load8(data, factors + at + 8)
     store(data, out + at, low)
     store(data, out + at + 8, high)
 
 
 @inlined
 def _product(data: Floats, step: Ints) -> None:
-    """out (rows, width) = left (rows, inner) · right (inner, width), times `factors` entry by entry if that is ≥ 0.
-
-    `left` has strides `down` and `across`. A tile of four rows and sixteen columns stays in registers.
-    """
-    out, left, down, across, right = step[0], step[1], step[2], step[3], step[4]
-    rows, inner, width, factors = step[5], step[6], step[7], step[8]
+    """One `_Product`, given as a row of integers. A tile of four rows and sixteen columns stays in registers."""
+    out, left, down, across, right, rows, inner, width, factors = to_fixed_tuple(step, 9)
     for column in range(0, width, 16):
         for i in range(0, rows, 4):
-            j, k, n = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
+            j = min(i + 1, rows - 1)
+            k = min(i + 2, rows - 1)
+            n = min(i + 3, rows - 1)
             a = b = c = d = e = f = g = h = fill8(np.float32(0))
-            at, line = left, right + column
+            at = left
+            line = right + column
             for _ in range(inner):
-                low, high = load8(data, line), load8(data, line + 8)
-                p, q = data[np.uint64(at + i * down)], data[np.uint64(at + j * down)]
-                r, s = data[np.uint64(at + k * down)], data[np.uint64(at + n * down)]
-                a, b, c, d = a + p * low, b + p * high, c + q * low, d + q * high
-                e, f, g, h = e + r * low, f + r * high, g + s * low, h + s * high
-                at, line = at + across, line + width
+                low = load8(data, line)
+                high = load8(data, line + 8)
+                p = data[np.uint64(at + i * down)]
+                q = data[np.uint64(at + j * down)]
+                r = data[np.uint64(at + k * down)]
+                s = data[np.uint64(at + n * down)]
+                a += p * low
+                b += p * high
+                c += q * low
+                d += q * high
+                e += r * low
+                f += r * high
+                g += s * low
+                h += s * high
+                at += across
+                line = line + width
             _put(data, out, factors, i * width + column, a, b)
             _put(data, out, factors, j * width + column, c, d)
             _put(data, out, factors, k * width + column, e, f)

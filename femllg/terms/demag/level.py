@@ -3,13 +3,14 @@
 import numpy as np
 
 from femllg.numerics.arrays import Floats, Ints
-from femllg.terms.demag.blocks import SymmetricBlocks
-from femllg.terms.demag.charges import Charges, incidence, moments
+from femllg.terms.demag.blocks import BlockRows, SymmetricBlocks
+from femllg.terms.demag.charges import NO_CLUSTER, Charges, moments
 from femllg.terms.demag.convolution import convolution_for
+from femllg.terms.demag.elements import sorted_elements
+from femllg.terms.demag.flatness import largest_in_cluster
 from femllg.terms.demag.near import near_part
 from femllg.terms.demag.plan import Plan, Sites, members
 from femllg.terms.demag.projection import Projection
-from femllg.terms.demag.quadrature import rules_for
 from femllg.terms.demag.splines import Windows, node_windows
 from femllg.terms.demag.store import Arrays
 from femllg.terms.demag.workers import Report, within
@@ -20,35 +21,55 @@ _NEAR = ("near.starts", "near.columns", "near.values")
 def build_level(sites: Sites, charges: Charges, plan: Plan, report: Report, name: str = "") -> Arrays:
     """The arrays of a level and of all below it."""
     points = sites.points
-    node_labels, local = np.zeros((2, len(points)), np.int32)
-    for label, (nodes, _) in enumerate(plan.groups, 1):
-        node_labels[nodes], local[nodes] = label, np.arange(len(nodes))
-    labels = node_labels[charges.nodes[:, 0]]
-    for corner in range(1, 4):
-        labels[node_labels[charges.nodes[:, corner]] != labels] = 0
+    labels = _group_labels(charges, plan, len(points))
+    local = np.zeros(len(points), np.int32)
+    for nodes, _ in plan.groups:
+        local[nodes] = np.arange(len(nodes))
 
     total = plan.total.cost
     done = plan.work.cost / total
-    near = near_part(points, charges, labels, plan.grid, plan.accuracy, within(report, 0, 0.9 * done))
+    near = near_part(
+        *sorted_elements(points, charges, labels, plan.grid, plan.accuracy),
+        plan.grid,
+        plan.accuracy,
+        within(report, 0, 0.9 * done),
+    )
     arrays: Arrays = {name + key: array for key, array in zip(_NEAR, near, strict=True)}
-    arrays[f"{name}spacing"], arrays[f"{name}shape"] = np.array([plan.grid.spacing]), np.array(plan.grid.shape)
+    arrays[f"{name}spacing"] = np.array([plan.grid.spacing])
+    arrays[f"{name}shape"] = np.array(plan.grid.shape)
     rest, *grouped = members(labels, len(plan.groups))
     arrays |= _project(points, charges.take(rest), plan, within(report, 0.9 * done, done), f"{name}own.")
     filled = [(*group, elements) for group, elements in zip(plan.groups, grouped, strict=True) if len(elements)]
     arrays[f"{name}groups"] = np.array([len(filled)])
     for index, (nodes, finer, elements) in enumerate(filled):
-        inside, prefix = charges.take(elements)._replace(nodes=local[charges.nodes[elements]]), f"{name}{index}/"
+        inside = charges.take(elements)._replace(nodes=local[charges.nodes[elements]])
+        prefix = f"{name}{index}/"
         arrays[f"{prefix}nodes"] = nodes
         arrays |= _project(points[nodes], inside, plan, within(report, done, done), f"{prefix}coarse.")
-        start, done = done, min(done + finer.total.cost / total, 1.0)
+        start = done
+        done = min(done + finer.total.cost / total, 1.0)
         arrays |= build_level(sites.take(nodes), inside, finer, within(report, start, done), prefix)
     return arrays
 
 
+def _group_labels(charges: Charges, plan: Plan, node_count: int) -> Ints:
+    """For each element, the group from 1 on that holds all its nodes, or else 0. No prism is split between grids."""
+    of_nodes = np.zeros(node_count, np.int32)
+    for label, (nodes, _) in enumerate(plan.groups, 1):
+        of_nodes[nodes] = label
+    labels = of_nodes[charges.nodes[:, 0]]
+    for corner in range(1, 4):
+        labels[of_nodes[charges.nodes[:, corner]] != labels] = 0
+    in_prism = np.flatnonzero((charges.cluster != NO_CLUSTER) & ~charges.in_patch)
+    highest = largest_in_cluster(labels[in_prism], charges.cluster[in_prism])
+    lowest = -largest_in_cluster(-labels[in_prism], charges.cluster[in_prism])
+    labels[in_prism[highest != lowest]] = 0
+    return labels
+
+
 def _project(points: Floats, charges: Charges, plan: Plan, report: Report, name: str) -> Arrays:
-    placed, incident = plan.grid.coordinates(points), incidence(charges.nodes, len(points))
-    weights = moments(points, charges, np.float64)
-    rows, windows = node_windows(placed, charges.nodes, rules_for(0).groups, weights, incident, report)
+    D = moments(points, charges, np.float64)
+    rows, windows = node_windows(plan.grid.coordinates(points), charges.nodes, D, report)
     return {f"{name}rows": rows} | {name + key: array for key, array in windows._asdict().items()}
 
 
@@ -60,10 +81,12 @@ class _Group:
     """Elements with a level of their own. On the coarse grid they act on all others, but not on themselves."""
 
     def __init__(self, arrays: Arrays, name: str, spacing: float) -> None:
-        self.nodes, self.level = arrays[f"{name}nodes"], Level(arrays, name)
+        self.nodes = arrays[f"{name}nodes"]
+        self.level = Level(arrays, name)
         rows, windows = _windows(arrays, f"{name}coarse.")
         box = windows.box.copy()
-        low, high = box[:, :3].min(axis=0), (box[:, :3] + box[:, 3:]).max(axis=0)
+        low = box[:, :3].min(axis=0)
+        high = (box[:, :3] + box[:, 3:]).max(axis=0)
         box[:, :3] -= low
         shape = tuple((high - low).tolist())
         self.place = tuple(map(slice, low, high))
@@ -91,8 +114,9 @@ class _Group:
 
 class Level:
     def __init__(self, arrays: Arrays, name: str = "") -> None:
-        shape, spacing = tuple(arrays[f"{name}shape"].tolist()), float(arrays[f"{name}spacing"][0])
-        self.near = SymmetricBlocks(*(arrays[name + key] for key in _NEAR))
+        shape = tuple(arrays[f"{name}shape"].tolist())
+        spacing = float(arrays[f"{name}spacing"][0])
+        self.near = SymmetricBlocks(BlockRows(*(arrays[name + key] for key in _NEAR)))
         self.projection = Projection(*_windows(arrays, f"{name}own."), shape)
         self.convolution = convolution_for(shape, spacing)
         self.groups = [_Group(arrays, f"{name}{index}/", spacing) for index in range(arrays[f"{name}groups"][0])]

@@ -1,21 +1,26 @@
 """How much memory an operator will take, and whether the machine has it."""
 
-import numpy as np
-
 from femllg.errors import InputError
 from femllg.mesh.limits import memory
 from femllg.terms.demag.charges import Charges
 from femllg.terms.demag.plan import Plan
 
+# Bytes. The first is exact; the others were read from tracemalloc, with which a slow test compares the sum.
+_BLOCK = 40  # nine values and a column
+_ELEMENT_IN_ASSEMBLY = 560  # mostly its window on the grid
+_FACE_IN_ASSEMBLY = 350  # more, for its three charges
+_ELEMENT_IN_PROJECTION = 200
+_WINDOW_POINT = 12  # a weight for each component of m
+_GRID_POINT = 120  # with the convolution's padding and spectrum
+
 
 def peak_bytes(charges: Charges, plan: Plan) -> int:
     """The near part's blocks, and beside them either what builds them or the far part."""
     work = plan.total
-    faces = int(np.count_nonzero(charges.nodes[:, 0] == charges.nodes[:, 3]))
-    building = 560 * len(charges.nodes) + 350 * faces
-    return int(
-        40 * work.blocks + max(building, 200 * len(charges.nodes) + 12 * work.window_points + 120 * work.grid_points)
-    )
+    elements = len(charges.nodes)
+    assembly = _ELEMENT_IN_ASSEMBLY * elements + _FACE_IN_ASSEMBLY * int(charges.faces.sum())
+    far_part = _ELEMENT_IN_PROJECTION * elements + _WINDOW_POINT * work.window_points + _GRID_POINT * work.grid_points
+    return int(_BLOCK * work.blocks + max(assembly, far_part))
 
 
 def require_room(needed: int, nodes: int) -> None:

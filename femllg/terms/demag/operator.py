@@ -11,17 +11,20 @@ from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
 from femllg.terms.demag.accuracy import Accuracy, accuracy_for
 from femllg.terms.demag.body import Body, checked_body
+from femllg.terms.demag.flatness import with_clusters
 from femllg.terms.demag.level import Level, build_level
 from femllg.terms.demag.memory import peak_bytes, require_room
 from femllg.terms.demag.plan import make_plan
 from femllg.terms.demag.probe import field_of
-from femllg.terms.demag.sharpening import build_sharpening, sharpen
+from femllg.terms.demag.sharpening import Sharpening, build_sharpening, sharpen
 from femllg.terms.demag.store import Arrays, entry_name, stored_or_built
 from femllg.terms.demag.workers import Report
 
 __all__ = ["StrayField", "estimate_memory"]
 
 Progress = Callable[[str, float], None]
+
+_NEGLIGIBLE = 1e-15  # of the largest entry of m: below this, products could become subnormal, which is slow
 
 
 def estimate_memory(positions: Floats, cells: Ints, Ms: Floats, tolerance: float = DEMAG_TOLERANCE) -> int:
@@ -32,20 +35,20 @@ def estimate_memory(positions: Floats, cells: Ints, Ms: Floats, tolerance: float
 
 
 def _build(body: Body, accuracy: Accuracy, report: Report) -> Arrays:
-    charges = body.charges()
+    charges = with_clusters(body, body.charges())
     sites = body.sites(charges)
     plan = make_plan(sites, accuracy)
     require_room(peak_bytes(charges, plan), len(body.points))
-    return build_level(sites, charges, plan, report) | build_sharpening(
-        body.cells, body.Ms * body.volumes, sites.lumped
-    )
+    sharpening = build_sharpening(body.cells, body.Ms * body.volumes, sites.lumped)
+    return build_level(sites, charges, plan, report) | sharpening._asdict() | {"lumped": sites.lumped}
 
 
 class StrayField:
     """H_demag at the nodes, H_i = −(∂E/∂m_i)/(μ0 μ_i) with E = −½ μ0 Σ μ_i m_i·H_i and μ_i = Σ Ms V/4.
 
-    `positions` (nodes, 3) are in metres and `Ms` (cells,) in A/m. `tolerance` is the error aimed at, relative to Ms.
-    `progress(label, fraction)` is called during the set-up.
+    `positions` (nodes, 3) are in metres and `Ms` (cells,) in A/m. `tolerance` is the relative error aimed at in a
+    smooth state's energy. `progress(label, fraction)` is called during the set-up. Callers check first that the
+    cells are not too flat, with `flatness.refuse_flat_cells`.
     """
 
     def __init__(
@@ -66,7 +69,7 @@ class StrayField:
         name = entry_name(body.points, body.cells, body.Ms, float(tolerance))
         arrays = stored_or_built(name, lambda: _build(body, accuracy, report), lambda: report(0.0))
         self.level = Level(arrays)
-        self._sharpening = (arrays["starts"], arrays["columns"], arrays["weights"])
+        self._sharpening = Sharpening(*(arrays[name] for name in Sharpening._fields))
         self._factors = -self._body.Ms_unit / arrays["lumped"]
         self._x, self._y = np.zeros((2, len(self._factors), 4), np.float32)
         report(1.0)
@@ -83,23 +86,26 @@ class StrayField:
             raise InputError(
                 f"m: expected shape ({len(self._x)}, 3) for m and its field, not {m.shape} and {out.shape}"
             )
-        x, y = self._x, self._y
-        scale = _narrow(np.ascontiguousarray(m, np.float64), y)
+        x = self._x
+        y = self._y
+        scale = _to_single(np.ascontiguousarray(m, np.float64), y)
         if not math.isfinite(scale):
             out[...] = np.nan  # and keep it out of the buffers
             return
-        sharpen(*self._sharpening, y, x)
+        sharpen(self._sharpening, y, x)
         self.level.multiply(x, y)
         _weigh(self._factors, y)
-        sharpen(*self._sharpening, y, x)
-        _widen(x, scale, out)
+        sharpen(self._sharpening, y, x)
+        _to_double(x, scale, out)
 
     def field_at(self, m: Floats, points: Floats) -> Floats:
         """The field in A/m, (k, 3), of the linearly interpolated m (nodes, 3) at any points (k, 3) in metres.
 
         The field jumps across the magnet's surface. A point on it gets the mean of the two sides.
         """
-        body, m, points = self._body, np.asarray(m, np.float64), np.asarray(points, np.float64)
+        body = self._body
+        m = np.asarray(m, np.float64)
+        points = np.asarray(points, np.float64)
         if m.shape != body.points.shape:
             raise InputError(f"m: expected shape {body.points.shape}, not {m.shape}")
         if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
@@ -111,19 +117,19 @@ class StrayField:
 
 
 @serial
-def _narrow(m: Floats, out: Floats) -> float:
+def _to_single(m: Floats, out: Floats) -> float:
     """Put m/scale in single precision, and return the scale: a power of two, or NaN if m is not finite."""
-    largest = check = 0.0
+    largest = nan_if_not_finite = 0.0
     for i in range(len(m)):
         largest = max(largest, max(abs(m[i, 0]), abs(m[i, 1]), abs(m[i, 2])))
-        check += (m[i, 0] + m[i, 1] + m[i, 2]) * 0.0
+        nan_if_not_finite += (m[i, 0] + m[i, 1] + m[i, 2]) * 0.0
     scale = math.ldexp(0.5, max(math.frexp(largest)[1], -1000))
     for i in range(len(m)):
         for axis in range(3):
             value = m[i, axis] / scale
-            out[i, axis] = value if abs(value) > 1e-15 else 0.0  # subnormal numbers would be slow
+            out[i, axis] = value if abs(value) > _NEGLIGIBLE else 0.0
         out[i, 3] = 0.0
-    return scale + check
+    return scale + nan_if_not_finite
 
 
 @serial
@@ -134,7 +140,7 @@ def _weigh(factors: Floats, y: Floats) -> None:
 
 
 @serial
-def _widen(x: Floats, scale: float, out: Floats) -> None:
+def _to_double(x: Floats, scale: float, out: Floats) -> None:
     for i in range(len(x)):
         for axis in range(3):
             out[i, axis] = x[i, axis] * scale

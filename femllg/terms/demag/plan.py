@@ -17,11 +17,50 @@ from femllg.terms.demag.accuracy import Accuracy
 from femllg.terms.demag.convolution import convolution_cost
 from femllg.terms.demag.grid import ORDER, SKEW, Grid, grid_around, shape_for
 
-# Rough costs in nanoseconds an evaluation, each with its share of the set-up.
-_BLOCK, _WINDOW_POINT, _GRID = 3.0, 1.2, 4e4
+# Every number here steers only which grid is chosen, or when the reach is widened. Odd last digits keep regular meshes
+# off the thresholds, where rounding would decide.
+
+# Rough nanoseconds an evaluation, each with its share of the set-up; benchmarks/stray_constants.py times them.
+_BLOCK_COST = 3.0
+_WINDOW_POINT_COST = 1.2
+_GRID_COST = 4e4  # of calling one more grid's kernels
+
+# Counting the work, with lengths in cell radii.
+_SAMPLES = 96  # nodes around which blocks are counted, which gives their number to about a tenth
+_NODE_TO_CENTRE = 0.55  # how much nearer than a node the nearest centre of its elements is, on average
+_RADIUS_MARGIN = 1.013  # keeps the count off the threshold
+_WINDOW_WIDTH = 1.7  # across the quadrature points around a node, which stop short of the two radii of its cells
+
+# The spacings that are tried.
+_FINEST_SPACING = 0.5513  # median cell radii; below about this, the radii set the reach and a finer grid gains nothing
+_LEAST_RANGE = 2.1  # the coarsest over the finest, even for a body of a few cells
+_SPACING_STEP = 1.07  # from one to the next: a fifth more or fewer grid points
+_REACHES_ALONG_BODY = 18  # at least; on a coarser grid, bodies at its two ends would feel its error
+
+# Turning the grid.
+_DISTINCT_AXES = 0.01  # principal moments that differ by less than this fraction define no axis
+_TURN_GAIN = 0.77  # the principal axes are taken if they shrink the bounding box to this fraction
+
+# Widening the reach.
+_WIDEST = 1.47  # the most: the grid's error then falls about fivefold
+_THIN_WALL = 2.53  # a mean thickness 2V/A below so many cell radii, which is about two cells, makes a wall thin
+_FLAT_FILM = (
+    0.71  # with this share of its area on the grid's two outer planes, a body is one film and needs no widening
+)
+_ON_PLANE = 0.999  # of the way from the middle to an outer plane
+
+# Groups on finer grids.
 _SMALLEST_GROUP = 200  # nodes: among fewer, all pairs cost less than a grid
-_SAMPLES = 96
-_WIDEST = 1.47  # the most by which the reach is widened where the grid's errors add up
+_GROUP_GAIN = 0.7  # groups must cut the cost to this fraction, since its estimate is rough
+_GRADED = 1.61  # groups are tried if the spacing exceeds the finest tenth of the cells' radii by this factor ...
+_EMPTY_GRID = 0.5  # ... or if the convolution takes this share of the work
+_REACHES_ALONG_GROUPS = 17.3  # `_REACHES_ALONG_BODY` for the coarsest shared grid, moved off that whole number
+_COARSE_STEP = 1.6  # from one shared spacing to the next: four times the grid points
+_COARSE_TRIES = 12
+_FINE_BESIDE_GRID = 2.31  # a node may join a group if the spacing exceeds its cells' radius by this factor
+_TILINGS = (1, 4, 8)  # tiles along the body's length, into which connected clumps are cut
+_BIN_SHIFT = 0.0137  # spacings; keeps a regular mesh's nodes off the borders of the bins
+_TILE_SHRINK = 0.9973  # and off those of the tiles
 
 
 class Sites(NamedTuple):
@@ -44,7 +83,7 @@ class Work(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return _BLOCK * self.blocks + _WINDOW_POINT * self.window_points + self.convolutions
+        return _BLOCK_COST * self.blocks + _WINDOW_POINT_COST * self.window_points + self.convolutions
 
     def plus(self, other: "Work") -> "Work":
         return Work(*np.add(self, other))
@@ -52,7 +91,7 @@ class Work(NamedTuple):
 
 def _grid_work(extent: Floats) -> Work:
     shape = shape_for(extent)
-    return Work(0, 0, float(math.prod(shape)), convolution_cost(shape) + _GRID)
+    return Work(0, 0, float(math.prod(shape)), convolution_cost(shape) + _GRID_COST)
 
 
 class Plan(NamedTuple):
@@ -75,27 +114,29 @@ def _frame(points: Floats) -> Floats:
     spread, vectors = np.linalg.eigh(np.einsum("ki,kj->ij", centred, centred))
     gaps = np.diff(spread) / spread[1:].clip(1e-9 * spread[2])
     frames = [np.eye(3)]
-    if gaps.min() > 0.01:
+    if gaps.min() > _DISTINCT_AXES:
         frames.append(vectors.T)
-    elif gaps.max() > 0.01:
+    elif gaps.max() > _DISTINCT_AXES:
         # Two principal axes are a matter of rounding, so take them from the given axes.
         axis = vectors[:, 0 if gaps[0] > gaps[1] else 2]
         second = np.cross(axis, np.eye(3)[np.argmin(np.abs(axis) + 1e-3 * SKEW)])
         second /= np.linalg.norm(second)
         frames.append(np.array([axis, second, np.cross(axis, second)]))
     extents = [np.ptp(np.einsum("ij,kj->ki", frame, points), axis=0) for frame in frames]
-    best = int(extents[-1].prod() < 0.77 * extents[0].prod())
+    best = int(extents[-1].prod() < _TURN_GAIN * extents[0].prod())
     frame = frames[best][np.argsort(extents[best] * (1 + 1e-6 * np.arange(3)))[[1, 0, 2]]]
     frame = frame * np.sign(frame @ SKEW)[:, None]
     frame[1] *= np.sign(np.linalg.det(frame))  # a mirror would turn the cells inside out
     return frame
 
 
-class _Body:
+class _Estimator:
     """Estimates of the work that some nodes make."""
 
     def __init__(self, sites: Sites, accuracy: Accuracy) -> None:
-        self.points, self.radii, self.accuracy = sites.points, sites.radii, accuracy
+        self.points = sites.points
+        self.radii = sites.radii
+        self.accuracy = accuracy
         self.frame = _frame(self.points)
         self.turned = np.einsum("ij,kj->ki", self.frame, self.points)
         self.turned -= self.turned.min(axis=0)
@@ -104,16 +145,14 @@ class _Body:
         count = min(_SAMPLES, len(order) // 32 + 4)
         self.samples = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
         self.radius = float(np.median(self.radii))
-        # The grid must stay fine beside the whole, or bodies at its two ends would feel its error.
-        least = 0.5513 * self.radius
-        most = max(self.extent.max() / (18 * accuracy.spacings), 2.1 * least)
-        self.spacings = least * 1.07 ** np.arange(math.log(most / least) / math.log(1.07))
+        least = _FINEST_SPACING * self.radius
+        most = max(self.extent.max() / (_REACHES_ALONG_BODY * accuracy.spacings), _LEAST_RANGE * least)
+        self.spacings = least * _SPACING_STEP ** np.arange(math.log(most / least) / math.log(_SPACING_STEP))
         # The two faces of a thin wall all but cancel, and their errors do not, unless the grid is placed for them.
-        outermost = np.abs(2 * self.turned[:, 1] - self.extent[1]) > 0.999 * self.extent[1]
+        outermost = np.abs(2 * self.turned[:, 1] - self.extent[1]) > _ON_PLANE * self.extent[1]
         area = sites.areas.sum()
-        self.thin_walled = (
-            2 * sites.lumped.sum() < 2.53 * self.radius * area and sites.areas[outermost].sum() < 0.71 * area
-        )
+        thin = 2 * sites.lumped.sum() < _THIN_WALL * self.radius * area
+        self.thin_walled = thin and sites.areas[outermost].sum() < _FLAT_FILM * area
 
     def accuracy_at(self, spacing: float, grouped: bool = False) -> Accuracy:
         """Elements much smaller than the spacing do not average the grid's error away, so they too reach farther."""
@@ -124,10 +163,12 @@ class _Body:
         """The near part's size for each spacing, counted around some nodes."""
         floors = np.array([spacing * self.accuracy_at(spacing, labels is not None).spacings for spacing in spacings])
         x, y, z = self.turned.T.copy()
-        own, counts = 1.013 * self.accuracy.radii * self.radii, np.zeros(len(spacings))
+        own = _RADIUS_MARGIN * self.accuracy.radii * self.radii
+        counts = np.zeros(len(spacings))
         for i in self.samples:
             # What is left of the distance to each node for its reach to cover, at each spacing.
-            gaps = np.sqrt((x - x[i]) ** 2 + (y - y[i]) ** 2 + (z - z[i]) ** 2) - 0.55 * (self.radii + self.radii[i])
+            gaps = np.sqrt((x - x[i]) ** 2 + (y - y[i]) ** 2 + (z - z[i]) ** 2)
+            gaps -= _NODE_TO_CENTRE * (self.radii + self.radii[i])
             reaches = np.maximum(floors, own[i])
             near = gaps < reaches[-1] + np.maximum(floors[-1], own)
             if labels is not None and labels[i]:
@@ -139,23 +180,24 @@ class _Body:
 
     def work(self, spacing: float, blocks: float) -> Work:
         extent = self.extent / spacing
-        windows = np.minimum(1.7 * self.radii[self.samples, None] / spacing + ORDER, shape_for(extent)).prod(axis=1)
+        widths = _WINDOW_WIDTH * self.radii[self.samples, None] / spacing + ORDER
+        windows = np.minimum(widths, shape_for(extent)).prod(axis=1)
         return _grid_work(extent).plus(Work(blocks, windows.mean() * len(self.points), 0, 0))
 
-    def alone(self) -> tuple[float, Work]:
+    def single_grid(self) -> tuple[float, Work]:
         """The best spacing for one grid, and its work."""
         options = map(self.work, self.spacings, self.blocks(self.spacings))
         return min(zip(self.spacings, options, strict=True), key=lambda option: option[1].cost)
 
     def groupings(self, spacing: float) -> Iterator[Ints]:
         """Labels for the nodes that are fine beside `spacing`: by connected clump, then by tiles of those."""
-        fine = np.flatnonzero(self.radii < spacing / 2.31)
+        fine = np.flatnonzero(self.radii < spacing / _FINE_BESIDE_GRID)
         if len(fine) < _SMALLEST_GROUP:
             return
-        clumps = _clumps((self.turned[fine] / spacing + 0.0137).astype(np.int64))
-        for tiles in (1, 4, 8):
-            tile = (self.turned[fine] * (tiles * 0.9973 / self.extent.max())).astype(np.int64)
-            keys = clumps * 512 + tile @ (64, 8, 1)
+        clumps = _clumps((self.turned[fine] / spacing + _BIN_SHIFT).astype(np.int64))
+        for tiles in _TILINGS:
+            tile = (self.turned[fine] * (tiles * _TILE_SHRINK / self.extent.max())).astype(np.int64)
+            keys = np.column_stack([clumps, tile]) @ max(_TILINGS) ** np.arange(3, -1, -1)
             _, group, sizes = np.unique(keys, return_inverse=True, return_counts=True)
             kept = (sizes >= _SMALLEST_GROUP) & (sizes < len(self.points))
             if kept.any():
@@ -170,7 +212,9 @@ def _clumps(bins: Ints) -> Ints:
 
     strides = np.array([2**42, 2**21, 1])
     keys, bin_of = np.unique((bins + 1) @ strides, return_inverse=True)
-    wanted = keys[:, None] + np.array(list(itertools.product((-1, 0, 1), repeat=3)))[14:] @ strides
+    wanted = (
+        keys[:, None] + np.array(list(itertools.product((-1, 0, 1), repeat=3)))[14:] @ strides
+    )  # half the neighbours
     places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     row, step = np.nonzero(keys[places] == wanted)
     graph = coo_array((np.ones(len(row)), (row, places[row, step])), shape=(len(keys),) * 2)
@@ -184,32 +228,38 @@ def members(labels: Ints, count: int) -> list[Ints]:
 
 def make_plan(sites: Sites, accuracy: Accuracy) -> Plan:
     """The cheapest plan found."""
-    body = _Body(sites, accuracy)
-    spacing, work = body.alone()
-    best = 0.7 * work.cost  # groups must pay clearly
+    estimator = _Estimator(sites, accuracy)
+    spacing, work = estimator.single_grid()
+    best = _GROUP_GAIN * work.cost
     chosen: list[Ints] = []
     known: dict[bytes, float] = {}
-    if spacing > 1.61 * np.quantile(sites.radii, 0.1) or work.convolutions > 0.5 * work.cost:
-        top = body.extent.max() / (17.3 * accuracy.spacings)
-        for coarse in top / 1.6 ** np.arange(12):
-            if body.work(coarse, 0).cost > best:
+    if spacing > _GRADED * np.quantile(sites.radii, 0.1) or work.convolutions > _EMPTY_GRID * work.cost:
+        top = estimator.extent.max() / (_REACHES_ALONG_GROUPS * accuracy.spacings)
+        for coarse in top / _COARSE_STEP ** np.arange(_COARSE_TRIES):
+            if estimator.work(coarse, 0).cost > best:
                 break
-            for labels in body.groupings(coarse):
+            for labels in estimator.groupings(coarse):
                 groups = members(labels, labels.max())[1:]
-                if len(groups) * 2 * _GRID > best:
+                if len(groups) * 2 * _GRID_COST > best:
                     continue
-                shared = body.work(coarse, body.blocks(np.array([coarse]), labels)[0])
+                shared = estimator.work(coarse, estimator.blocks(np.array([coarse]), labels)[0])
                 # Each group is convolved once more, to take out what the coarse grid makes of it.
                 for nodes in groups:
-                    shared = shared.plus(_grid_work(np.ptp(body.turned[nodes], axis=0) / coarse))
+                    shared = shared.plus(_grid_work(np.ptp(estimator.turned[nodes], axis=0) / coarse))
                 cost = shared.cost
                 for nodes in groups:
                     if cost < best and nodes.tobytes() not in known:
-                        known[nodes.tobytes()] = _Body(sites.take(nodes), accuracy).alone()[1].cost
+                        known[nodes.tobytes()] = _Estimator(sites.take(nodes), accuracy).single_grid()[1].cost
                     cost += known.get(nodes.tobytes(), math.inf)
                 if cost < best:
-                    best, spacing, work, chosen = cost, coarse, shared, groups
+                    best = cost
+                    spacing = coarse
+                    work = shared
+                    chosen = groups
     plans = [(nodes, make_plan(sites.take(nodes), accuracy)) for nodes in chosen]
     return Plan(
-        grid_around(sites.points, body.frame, float(spacing)), body.accuracy_at(spacing, bool(chosen)), plans, work
+        grid_around(sites.points, estimator.frame, float(spacing)),
+        estimator.accuracy_at(spacing, bool(chosen)),
+        plans,
+        work,
     )

@@ -24,20 +24,24 @@ _SIDE_EDGES = np.array([[1, 5, 4], [3, 5, 2], [0, 4, 3], [2, 1, 0], [0, 1, 2]])
 
 # Rows of a `shape` array, each of four numbers: corners; edge lengths; for each side its plane, the planes through its
 # edges, and twice its area; then 1/volume. A plane (n, c) lies c − n·x beyond the point x.
-_LENGTHS, _PLANES, _VOLUME = 4, 10, 35
+_LENGTHS = 4
+_PLANES = 10
+_VOLUME = 35
 SHAPE = (36, 4)
 SCRATCH = 80  # numbers of scratch space: the distances to four corners and ℓ of six edges, eight of each
 
 # Chebyshev fits in t² of atanh(t)/t for |t| ≤ 3 − √8 and of atan(t)/t for |t| ≤ √2 − 1, good to 3e-14.
-_ATANH = (
+# benchmarks/stray_constants.py repeats them.
+ATANH_SERIES = (
     *(0.09803838661738114, 0.11087129779362224, 0.14286083296808696),
     *(0.19999997438410919, 0.3333333333984972, 0.9999999999999729),
 )
-_ATAN = (
+ATAN_SERIES = (
     *(0.030635257022964588, -0.058726398676207776, 0.07563180966783695, -0.09078315339574554, 0.1111037873825406),
     *(-0.14285690137208523, 0.19999999598272006, -0.3333333333073974, 0.9999999999999718),
 )
-_ROOT2, _LOG2 = math.sqrt(2), math.log(2)
+_ROOT2 = math.sqrt(2)
+_LOG2 = math.log(2)
 
 
 @inlined
@@ -45,12 +49,15 @@ def _log_ratio(a: Vector, b: Vector) -> Vector:
     """log(a/b) for positive a and b, with one division."""
     a, a_exponent = mantissa_and_exponent(a)
     b, b_exponent = mantissa_and_exponent(b)
-    up, down = if_less(b * _ROOT2, a, 1.0, 0.0), if_less(a * _ROOT2, b, 1.0, 0.0)
-    a, b = a + a * down, b + b * up
+    up = if_less(b * _ROOT2, a, 1.0, 0.0)
+    down = if_less(a * _ROOT2, b, 1.0, 0.0)
+    a = a + a * down
+    b = b + b * up
     t = (a - b) / (a + b)
-    square, series = t * t, fill8(_ATANH[0])
+    square = t * t
+    series = fill8(ATANH_SERIES[0])
     for k in range(1, 6):
-        series = series * square + _ATANH[k]
+        series = series * square + ATANH_SERIES[k]
     return 2.0 * t * series + _LOG2 * (a_exponent - b_exponent + up - down)
 
 
@@ -58,12 +65,14 @@ def _log_ratio(a: Vector, b: Vector) -> Vector:
 def _angle(y: Vector, x: Vector) -> Vector:
     """atan2(y, x) for y ≥ 0, with one division."""
     width = magnitude(x)
-    low, high = if_less(y, width, y, width), if_less(y, width, width, y)
+    low = if_less(y, width, y, width)
+    high = if_less(y, width, width, y)
     turned = if_less(high * (_ROOT2 - 1), low, 1.0, 0.0)
     t = (low - turned * high) / (high + turned * low + 1e-300)
-    square, series = t * t, fill8(_ATAN[0])
+    square = t * t
+    series = fill8(ATAN_SERIES[0])
     for k in range(1, 9):
-        series = series * square + _ATAN[k]
+        series = series * square + ATAN_SERIES[k]
     angle = t * series + turned * (math.pi / 4)
     angle = if_less(y, width, angle, math.pi / 2 - angle)
     return if_less(x, 0.0, math.pi - angle, angle)
@@ -89,7 +98,8 @@ def describe(points: Floats, nodes: Ints, element: int, shape: Floats) -> None:
         along = difference(shape, _EDGES[edge, 0], _EDGES[edge, 1])
         shape[_LENGTHS + edge, 0] = math.sqrt(dot(along, along))
     for side in range(4 * face, 4 + face):
-        row, first = _PLANES + 5 * side, _SIDES[side, 0]
+        row = _PLANES + 5 * side
+        first = _SIDES[side, 0]
         normal = cross(difference(shape, _SIDES[side, 1], first), difference(shape, _SIDES[side, 2], first))
         shape[row + 4, 0] = math.sqrt(dot(normal, normal))
         _set_plane(shape, row, normal, first)
@@ -109,7 +119,9 @@ def _beyond(shape: Floats, row: int, x: Vector, y: Vector, z: Vector) -> Vector:
 def potentials(shape: Floats, face: int, x: Vector, y: Vector, z: Vector, scratch: Floats) -> None:
     """Put at the start of `scratch` the potentials at eight points: 8 numbers for a cell, and 3 × 8 for a face."""
     for corner in range(4 - face):
-        u, v, w = x - shape[corner, 0], y - shape[corner, 1], z - shape[corner, 2]
+        u = x - shape[corner, 0]
+        v = y - shape[corner, 1]
+        w = z - shape[corner, 2]
         store(scratch, 8 * corner, root(u * u + v * v + w * w))
     for edge in range(6 - 3 * face):
         length = shape[_LENGTHS + edge, 0]
@@ -121,11 +133,13 @@ def potentials(shape: Floats, face: int, x: Vector, y: Vector, z: Vector, scratc
         row = _PLANES + 5 * side
         height = _beyond(shape, row, x, y, z)
         layer = fill8(0.0)
+        # tan(Ω/2) is twice the area times the height, over `below`.
         below = load8(scratch, 8 * _SIDES[side, 0]) * load8(scratch, 8 * _SIDES[side, 1])
         below *= load8(scratch, 8 * _SIDES[side, 2])
         for k in range(3):
             edge = _SIDE_EDGES[side, k]
-            a, b = load8(scratch, 8 * _EDGES[edge, 0]), load8(scratch, 8 * _EDGES[edge, 1])
+            a = load8(scratch, 8 * _EDGES[edge, 0])
+            b = load8(scratch, 8 * _EDGES[edge, 1])
             opposite = load8(scratch, 8 * _SIDES[side, k + 2 if k == 0 else k - 1])
             below += (a * a + b * b - shape[_LENGTHS + edge, 0] ** 2) * 0.5 * opposite
             layer += _beyond(shape, row + 1 + k, x, y, z) * load8(scratch, 32 + 8 * edge)
@@ -138,7 +152,8 @@ def potentials(shape: Floats, face: int, x: Vector, y: Vector, z: Vector, scratc
     u = v = w = fill8(0.0)
     for edge in range(3):
         length = shape[_LENGTHS + edge, 0]
-        a, b = load8(scratch, 8 * _EDGES[edge, 0]), load8(scratch, 8 * _EDGES[edge, 1])
+        a = load8(scratch, 8 * _EDGES[edge, 0])
+        b = load8(scratch, 8 * _EDGES[edge, 1])
         inside = _beyond(shape, row + 1 + edge, x, y, z)
         line = (inside * inside + height * height) * load8(scratch, 32 + 8 * edge)
         line = 0.5 * line + (a + b) * ((b - a) * (b - a) + length * length) * (0.25 / length)

@@ -14,6 +14,7 @@ from femllg.numerics.arrays import Floats, Ints
 
 GROUP = 56  # numbers in a group of eight points: four barycentric coordinates, then three weights, eight of each
 WEIGHTS = 32  # where in a group the weights start
+CLUSTER = 2  # the third kind of source, after a cell (0) and a face (1)
 
 Rule = tuple[Floats, Floats]  # barycentric points (k, corners) and weights (k,) that sum to one
 
@@ -22,7 +23,7 @@ class Rules(NamedTuple):
     """Groups of eight points. Group 0 is the plain rule of a tetrahedron and group 1 that of a triangle.
 
     A tetrahedron has one row of weights. A triangle has three, one for the unit charge that peaks at each corner.
-    `close[outer, inner]` is the range of groups for the outer element of a close pair (0: tetrahedron, 1: triangle).
+    `close[target, source]` is the range of groups on the target of a close pair, by the kinds of the two.
     """
 
     groups: Floats
@@ -37,12 +38,16 @@ def _orbits(*orbits: tuple[float, tuple[float, ...]]) -> Rule:
 
 
 def tetrahedron_degree_3() -> Rule:
-    a, b = 0.3281633025163817, 0.1080472498984286
+    """Eight points. The digits here and below solve the equations for exactness to that degree."""
+    a = 0.3281633025163817
+    b = 0.1080472498984286
     return _orbits((0.1362178425370874, (a, a, a, 1 - 3 * a)), (0.1137821574629126, (b, b, b, 1 - 3 * b)))
 
 
 def tetrahedron_degree_5() -> Rule:
-    a, b, c = 0.3108859192633006, 0.09273525031089123, 0.04550370412564965
+    a = 0.3108859192633006
+    b = 0.09273525031089123
+    c = 0.04550370412564965
     return _orbits(
         (0.018781320953002642, (a, a, a, 1 - 3 * a)),
         (0.012248840519393658, (b, b, b, 1 - 3 * b)),
@@ -52,7 +57,8 @@ def tetrahedron_degree_5() -> Rule:
 
 def triangle_degree_5() -> Rule:
     s = math.sqrt(15)
-    a, b = (6 - s) / 21, (6 + s) / 21
+    a = (6 - s) / 21
+    b = (6 + s) / 21
     return _orbits((270, (1 / 3,) * 3), (155 - s, (a, a, 1 - 2 * a)), (155 + s, (b, b, 1 - 2 * b)))
 
 
@@ -62,8 +68,10 @@ def cornered(corners: int, order: int, grading: int) -> Rule:
     With `grading` = 2 the points crowd towards the boundary, where a neighbour's potential goes as r log r.
     """
     t, w = np.polynomial.legendre.leggauss(order)
-    t, w = (t + 1) / 2, w / 2
-    t, w = t**grading, w * grading * t ** (grading - 1)
+    t = (t + 1) / 2
+    w = w / 2
+    w *= grading * t ** (grading - 1)
+    t **= grading
     axes = corners - 1
     local = t[np.indices((order,) * axes).reshape(axes, -1).T]
     weights = w[np.indices((order,) * axes).reshape(axes, -1)].prod(axis=0)
@@ -92,16 +100,21 @@ def _grouped(rule: Rule) -> Floats:
 @cache
 def rules_for(refinement: int) -> Rules:
     """The rules of one operator. `refinement` is 0 at the default tolerance and grows as that tightens."""
+    cell_on_cell = [tetrahedron_degree_3(), tetrahedron_degree_5(), cornered(4, 3, 1)][min(refinement, 2)]
     listed = [
         tetrahedron_degree_3(),
         triangle_degree_5(),
-        [tetrahedron_degree_3(), tetrahedron_degree_5(), cornered(4, 3, 1)][min(refinement, 2)],
+        # On a cell, for each kind of source.
+        cell_on_cell,
         cornered(4, 2 + refinement, 1) if refinement else tetrahedron_degree_5(),
+        cell_on_cell,
+        # On a face.
         cornered(3, 4 + refinement, 2),
         cornered(3, 5 + 2 * refinement, 2),
+        cornered(3, 4 + 2 * refinement, 2),
     ]
     groups = [_grouped(rule) for rule in listed]
     ends = np.cumsum([len(group) for group in groups])
-    close = np.column_stack([ends[1:-1], ends[2:]]).reshape(2, 2, 2)
+    close = np.column_stack([ends[1:-1], ends[2:]]).reshape(2, 3, 2)
     table = np.ascontiguousarray(np.concatenate(groups))
     return Rules(table, table[:2].astype(np.float32), close)

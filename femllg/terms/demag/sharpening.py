@@ -5,60 +5,61 @@ with S = 1 + ½ L⁻¹(L − M), where M and L are the consistent and lumped mas
 state and the total moment as they are. Since L⁻¹ Sᵀ = S L⁻¹, one matrix serves both ways.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import prange, serial, threaded
 from femllg.numerics.linalg.lanes import fill4, load4, store
-from femllg.terms.demag.charges import incidence
+from femllg.terms.demag.charges import Incidence, incidence
+
+_HALF_MASS = 1 / 40  # half of M between two corners of a cell, for a unit of Ms·V
 
 
-def build_sharpening(cells: Ints, moments: Floats, lumped: Floats) -> dict[str, Floats | Ints]:
-    """The off-diagonal part of ½ L⁻¹ M in compressed rows, from each cell's Ms·V and the nodal moments L."""
+class Sharpening(NamedTuple):
+    """The off-diagonal part of ½ L⁻¹ M, in compressed rows."""
+
+    starts: Ints
+    columns: Ints
+    weights: Floats
+
+
+def build_sharpening(cells: Ints, moments: Floats, lumped: Floats) -> Sharpening:
+    """From each cell's Ms·V and the nodal moments L."""
     count = len(lumped)
-    incident, members = incidence(cells, count)
-    starts = np.zeros(count + 1, np.int64)
-    columns, weights = np.empty(3 * cells.size, np.int32), np.zeros(3 * cells.size)
-    _assemble(cells, moments, incident, members, np.full(count, -1), lumped, starts, columns, weights)
-    filled = slice(starts[-1])
-    return {
-        "lumped": lumped,
-        "starts": starts,
-        "columns": columns[filled].copy(),
-        "weights": weights[filled].astype("f4"),
-    }
+    room = Sharpening(np.zeros(count + 1, np.int64), np.empty(3 * cells.size, np.int32), np.zeros(3 * cells.size))
+    _assemble(cells, moments, incidence(cells, count), lumped, np.full(count, -1), room)
+    filled = slice(room.starts[-1])
+    return Sharpening(room.starts, room.columns[filled].copy(), room.weights[filled].astype(np.float32))
 
 
 @serial
-def _assemble(
-    cells: Ints,
-    moments: Floats,
-    incident: Ints,
-    members: Ints,
-    slots: Ints,
-    lumped: Floats,
-    starts: Ints,
-    columns: Ints,
-    weights: Floats,
-) -> None:
+def _assemble(cells: Ints, moments: Floats, incident: Incidence, lumped: Floats, slots: Ints, out: Sharpening) -> None:
+    """`slots` holds the latest entry in each column."""
+    starts, columns, weights = out
+    members = incident.members
     filled = 0
     for i in range(len(lumped)):
-        for member in range(incident[i], incident[i + 1]):
+        for member in range(incident.starts[i], incident.starts[i + 1]):
             cell = members[member] >> 2
             for step in range(1, 4):
                 j = cells[cell, (members[member] + step) & 3]
                 if slots[j] < starts[i]:
-                    slots[j], columns[filled] = filled, j
+                    slots[j] = filled
+                    columns[filled] = j
                     filled += 1
-                weights[slots[j]] += moments[cell] / (40 * lumped[i])
+                weights[slots[j]] += _HALF_MASS * moments[cell] / lumped[i]
         starts[i + 1] = filled
 
 
 @threaded
-def sharpen(starts: Ints, columns: Ints, weights: Floats, x: Floats, out: Floats) -> None:
+def sharpen(sharpening: Sharpening, x: Floats, out: Floats) -> None:
     """out = S x for (nodes, 4) arrays in single precision."""
+    starts, columns, weights = sharpening
     for i in prange(len(x)):
-        own, change = load4(x, 4 * np.int64(i)), fill4(np.float32(0))
+        own = load4(x, 4 * np.int64(i))
+        change = fill4(np.float32(0))
         for k in range(starts[i], starts[i + 1]):
             change += (own - load4(x, 4 * np.int64(columns[np.uint64(k)]))) * weights[np.uint64(k)]
         store(out, 4 * np.int64(i), own + change)

@@ -7,10 +7,12 @@ import numpy as np
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import inlined, serial
 from femllg.numerics.linalg.lanes import fill4, load4, store
-from femllg.terms.demag.charges import is_face, rule_points
+from femllg.terms.demag.charges import Incidence, incidence, is_face, rule_points
 from femllg.terms.demag.grid import ORDER
-from femllg.terms.demag.quadrature import GROUP, WEIGHTS
+from femllg.terms.demag.quadrature import GROUP, WEIGHTS, rules_for
 from femllg.terms.demag.workers import Report, over_ranges
+
+_ROWS_A_JOB = 2048
 
 
 class Windows(NamedTuple):
@@ -21,59 +23,51 @@ class Windows(NamedTuple):
     weights: Floats  # single precision, with a vector's worth of zeros at the end
 
 
-def element_windows(points: Floats, nodes: Ints, groups: Floats, report: Report) -> Windows:
+class _Sources(NamedTuple):
+    """What the rows of `Windows` spread: row k takes the elements that `incident` lists under `rows[k]`."""
+
+    points: Floats  # in grid units
+    nodes: Ints
+    groups: Floats  # of `Rules`
+    rows: Ints
+    incident: Incidence
+    moments: Floats  # D for the rows of nodes; empty for the rows of elements
+
+
+def element_windows(points: Floats, nodes: Ints, report: Report) -> Windows:
     """P: each element's unit charges, one for a cell and three for a face. Points are in grid units."""
-    rows = np.arange(len(nodes) + 1)
-    members = 4 * rows.astype(np.int32)
-    box = window_boxes(points, nodes, groups, rows[:-1], rows, members)
-    depth = np.where(nodes[:, 0] == nodes[:, 3], 3, 1)
-    return _windows(points, nodes, groups, rows[:-1], rows, members, np.empty((0, 4, 4)), box, depth, report)
+    starts = np.arange(len(nodes) + 1)
+    itself = Incidence(starts, 4 * starts.astype(np.int32))
+    sources = _Sources(points, nodes, rules_for(0).groups, starts[:-1], itself, np.empty((0, 4, 4)))
+    return _windows(sources, _boxes(sources), np.where(nodes[:, 0] == nodes[:, 3], 3, 1), report)
 
 
-def node_windows(
-    points: Floats,
-    nodes: Ints,
-    groups: Floats,
-    moments: Floats,
-    incident: tuple[Ints, Ints],
-    report: Report,
-) -> tuple[Ints, Windows]:
+def node_windows(points: Floats, nodes: Ints, moments: Floats, report: Report) -> tuple[Ints, Windows]:
     """Q = P D: the charge of each component of m at each node. Also the nodes, sorted by their place on the grid."""
-    rows = np.flatnonzero(np.diff(incident[0]))
-    box = window_boxes(points, nodes, groups, rows, *incident)
+    incident = incidence(nodes, len(points))
+    rows = np.flatnonzero(np.diff(incident.starts))
+    sources = _Sources(points, nodes, rules_for(0).groups, rows, incident, moments)
+    box = _boxes(sources)
     # Plane by plane for the cache, and like windows together so that the processor foresees the loops over them.
     order = np.lexsort((box[:, 1], box[:, 2], box[:, 3] * box[:, 4], box[:, 0]))
-    rows, box = rows[order], box[order]
-    return rows, _windows(points, nodes, groups, rows, *incident, moments, box, np.full(len(rows), 3), report)
+    return rows[order], _windows(sources._replace(rows=rows[order]), box[order], np.full(len(rows), 3), report)
 
 
-def window_boxes(points: Floats, nodes: Ints, groups: Floats, rows: Ints, starts: Ints, members: Ints) -> Ints:
-    box = np.empty((len(rows), 6), np.int32)
-    _bound(points, nodes, groups, rows, starts, members, np.empty((3, 8)), box)
+def _boxes(sources: _Sources) -> Ints:
+    box = np.empty((len(sources.rows), 6), np.int32)
+    _bound(sources, np.empty((3, 8)), box)
     return box
 
 
-def _windows(
-    points: Floats,
-    nodes: Ints,
-    groups: Floats,
-    rows: Ints,
-    starts: Ints,
-    members: Ints,
-    moments: Floats,
-    box: Ints,
-    depth: Ints,
-    report: Report,
-) -> Windows:
-    volumes = box[:, 3:].prod(axis=1, dtype=np.int64)
-    offsets = np.concatenate([[0], np.cumsum(volumes * depth)])
-    windows = Windows(box, offsets, np.zeros(offsets[-1] + 8, np.float32))
+def _windows(sources: _Sources, box: Ints, weights_a_point: Ints, report: Report) -> Windows:
+    sizes = box[:, 3:].prod(axis=1, dtype=np.int64)
+    starts = np.concatenate([[0], np.cumsum(sizes * weights_a_point)])
+    windows = Windows(box, starts, np.zeros(starts[-1] + 8, np.float32))
 
     def fill(start: int, stop: int) -> None:
-        sums = np.zeros((volumes[start:stop].max(), 4))
-        _fill(points, nodes, groups, rows, starts, members, moments, windows, start, stop, np.zeros((8, 8)), sums)
+        _fill(sources, windows, start, stop, np.zeros((8, 8)), np.zeros((sizes[start:stop].max(), 4)))
 
-    over_ranges(fill, len(rows), 2048, report)
+    over_ranges(fill, len(box), _ROWS_A_JOB, report)
     return windows
 
 
@@ -86,12 +80,12 @@ def _place(points: Floats, nodes: Ints, element: int, groups: Floats, out: Float
 
 
 @serial
-def _bound(
-    points: Floats, nodes: Ints, groups: Floats, rows: Ints, starts: Ints, members: Ints, place: Floats, box: Ints
-) -> None:
+def _bound(sources: _Sources, place: Floats, box: Ints) -> None:
+    points, nodes, groups, rows, (starts, members), _ = sources
     for row in range(len(rows)):
         for axis in range(3):
-            box[row, axis], box[row, 3 + axis] = 2**31 - 1, 0
+            box[row, axis] = 2**31 - 1
+            box[row, 3 + axis] = 0
         for member in range(starts[rows[row]], starts[rows[row] + 1]):
             _place(points, nodes, members[member] >> 2, groups, place)
             for axis in range(3):
@@ -103,43 +97,31 @@ def _bound(
 
 
 @inlined
-def _spline(t: float, out: Floats, row: int) -> None:
+def _quadratic_spline(t: float, out: Floats, row: int) -> None:
     s = 1 - t
-    if ORDER == 3:
-        out[row, 0], out[row, 1], out[row, 2] = s * s / 2, 0.5 + s * t, t * t / 2
-        return
-    out[row, 0], out[row, 1] = s * s * s / 6, 2 / 3 - t * t * (1 - t / 2)
-    out[row, 2], out[row, 3] = 2 / 3 - s * s * (1 - s / 2), t * t * t / 6
+    out[row, 0] = s * s / 2
+    out[row, 1] = 0.5 + s * t
+    out[row, 2] = t * t / 2
 
 
 @serial
-def _fill(
-    points: Floats,
-    nodes: Ints,
-    groups: Floats,
-    rows: Ints,
-    starts: Ints,
-    members: Ints,
-    moments: Floats,
-    windows: Windows,
-    start: int,
-    stop: int,
-    work: Floats,
-    sums: Floats,
-) -> None:
+def _fill(sources: _Sources, windows: Windows, start: int, stop: int, work: Floats, sums: Floats) -> None:
     """Rows 0-2 of `work` hold eight points, rows 3-5 the splines at one of them, and row 6 its weights."""
+    points, nodes, groups, rows, (starts, members), moments = sources
     box = windows.box
     for row in range(start, stop):
-        wide, long = box[row, 4], box[row, 5]
+        width = box[row, 4]
+        length = box[row, 5]
         for member in range(starts[rows[row]], starts[rows[row] + 1]):
-            element, corner = members[member] >> 2, members[member] & 3
+            element = members[member] >> 2
+            corner = members[member] & 3
             face = is_face(nodes, element)
             _place(points, nodes, element, groups, work)
             for k in range(8 - face):
                 first = 0
                 for axis in range(3):
                     whole = int(work[axis, k])
-                    _spline(work[axis, k] - whole, work, 3 + axis)
+                    _quadratic_spline(work[axis, k] - whole, work, 3 + axis)
                     first = first * box[row, 3 + axis] + whole - box[row, axis]
                 if len(moments):
                     weight = load4(moments, 4 * np.int64(members[member])) * groups[face, 4 + corner * face, k]
@@ -147,16 +129,18 @@ def _fill(
                     for charge in range(3):
                         work[6, charge] = groups[face, WEIGHTS // 8 + charge, k]
                     weight = load4(work, 48)
-                along = (work[5, 0], work[5, 1], work[5, 2], work[5, 3])
+                along = (work[5, 0], work[5, 1], work[5, 2])
                 for x in range(ORDER):
                     for y in range(ORDER):
-                        line, at = weight * (work[3, x] * work[4, y]), 4 * (first + (x * wide + y) * long)
+                        line = weight * (work[3, x] * work[4, y])
+                        at = 4 * (first + (x * width + y) * length)
                         for z in range(ORDER):
                             store(sums, at + 4 * z, load4(sums, at + 4 * z) + line * along[z])
-        lines, at = box[row, 3] * wide, windows.starts[row]
-        depth = (windows.starts[row + 1] - at) // (lines * long)
+        lines = box[row, 3] * width
+        at = windows.starts[row]
+        depth = (windows.starts[row + 1] - at) // (lines * length)
         for index in range(lines):
-            for z in range(long):
+            for z in range(length):
                 for charge in range(depth):
-                    windows.weights[at + (index * depth + charge) * long + z] = sums[index * long + z, charge]
-                store(sums, 4 * (index * long + z), fill4(0.0))
+                    windows.weights[at + (index * depth + charge) * length + z] = sums[index * length + z, charge]
+                store(sums, 4 * (index * length + z), fill4(0.0))

@@ -7,7 +7,7 @@ import numpy as np
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import inlined, serial
 
-LEAF = 16
+LEAF = 16  # spheres at most: testing so many costs about as much as descending further
 
 
 class Tree(NamedTuple):
@@ -23,7 +23,8 @@ class Tree(NamedTuple):
 def build_tree(spheres: Floats, labels: Ints) -> tuple[Tree, Ints]:
     """The tree over (k, 4) centres and radii, and the order to put them in. No leaf mixes labels."""
     order = np.arange(len(spheres))
-    ranges, box = np.empty((2 * len(spheres), 3), np.int64), np.empty((2 * len(spheres), 6))
+    ranges = np.empty((2 * len(spheres), 3), np.int64)
+    box = np.empty((2 * len(spheres), 6))
     count = _split(spheres, labels, order, np.empty((len(spheres) + 1, 2), np.int64), ranges, box)
     first, last, label = (ranges[:count, column].copy() for column in range(3))
     return Tree(first, last, np.searchsorted(first, last), label, box[:count].copy()), order
@@ -31,26 +32,40 @@ def build_tree(spheres: Floats, labels: Ints) -> tuple[Tree, Ints]:
 
 @serial
 def _split(spheres: Floats, labels: Ints, order: Ints, stack: Ints, ranges: Ints, box: Floats) -> int:
-    stack[0, 0], stack[0, 1] = 0, len(order)
-    waiting, count = 1, 0
+    stack[0, 0] = 0
+    stack[0, 1] = len(order)
+    waiting = 1
+    count = 0
     while waiting:
         waiting -= 1
-        first, last = stack[waiting, 0], stack[waiting, 1]
-        widest, middle, along = -1.0, 0.0, 0
+        first = stack[waiting, 0]
+        last = stack[waiting, 1]
+        widest = -1.0
+        middle = 0.0
+        along = 0
         for axis in range(3):
             low = outer_low = np.inf
             high = outer_high = -np.inf
             for k in range(first, last):
-                centre, radius = spheres[order[k], axis], spheres[order[k], 3]
-                low, high = min(low, centre), max(high, centre)
-                outer_low, outer_high = min(outer_low, centre - radius), max(outer_high, centre + radius)
-            box[count, axis], box[count, 3 + axis] = outer_low, outer_high
+                centre = spheres[order[k], axis]
+                radius = spheres[order[k], 3]
+                low = min(low, centre)
+                high = max(high, centre)
+                outer_low = min(outer_low, centre - radius)
+                outer_high = max(outer_high, centre + radius)
+            box[count, axis] = outer_low
+            box[count, 3 + axis] = outer_high
             if high - low > widest:
-                widest, middle, along = high - low, (low + high) / 2, axis
+                widest = high - low
+                middle = (low + high) / 2
+                along = axis
         least = most = labels[order[first]]
         for k in range(first, last):
-            least, most = min(least, labels[order[k]]), max(most, labels[order[k]])
-        ranges[count, 0], ranges[count, 1], ranges[count, 2] = first, last, least if least == most else -1
+            least = min(least, labels[order[k]])
+            most = max(most, labels[order[k]])
+        ranges[count, 0] = first
+        ranges[count, 1] = last
+        ranges[count, 2] = least if least == most else -1
         count += 1
         if least == most and last - first <= LEAF:
             continue
@@ -61,7 +76,9 @@ def _split(spheres: Floats, labels: Ints, order: Ints, stack: Ints, ranges: Ints
                 cut += 1
         if not first < cut < last:
             cut = (first + last) // 2
-        stack[waiting, 0], stack[waiting + 1, 0], stack[waiting + 1, 1] = cut, first, cut
+        stack[waiting, 0] = cut
+        stack[waiting + 1, 0] = first
+        stack[waiting + 1, 1] = cut
         waiting += 2
     return count
 

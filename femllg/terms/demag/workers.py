@@ -4,12 +4,12 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numba
 import numpy as np
 
-from femllg.numerics.arrays import Ints
+from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import NODES_PER_THREAD
 
 Job = TypeVar("Job")
@@ -60,12 +60,20 @@ def per_thread(make: Callable[[], Result]) -> Callable[[], Result]:
     return get
 
 
-def shares(starts: Ints) -> Ints:
-    """Cut rows, whose data begin at `starts`, into shares of equal work.
+class Shares(NamedTuple):
+    """Rows cut into shares, each of which sums its output in a buffer of its own.
 
-    The cuts depend on the problem alone and each share sums into its own buffer, so any number of threads gives the
-    same bits.
+    The cuts depend on the problem alone, so any number of threads gives the same bits.
     """
+
+    cuts: Ints  # (shares + 1,): the first row of each
+    lowest: Ints  # the first entry of the output that each touches
+    offsets: Ints  # (shares + 1,): where in `buffers` that entry lies
+    buffers: Floats  # zero between products
+
+
+def cut_rows(starts: Ints) -> Ints:
+    """Cut rows, whose data begin at `starts`, into at most sixteen shares of equal work."""
     rows = len(starts) - 1
     count = 2 ** min(max(rows // NODES_PER_THREAD, 1).bit_length() - 1, 4)
     cuts = np.searchsorted(starts, np.arange(count + 1) * int(starts[-1]) // count)
