@@ -106,7 +106,7 @@ def _mesh(case: Case, regions: Regions) -> Mesh:
         if kind == "box":
             mesh = femllg.mesh.box(keys["box"], keys["cells"], keys["unit"], keys.get("regions"))
         else:
-            options = {key: keys[key] for key in ("merge", "thickness") if key in keys}
+            options = {key: keys[key] for key in ("merge", "thickness", "film") if key in keys}
             mesh = femllg.mesh.read_mesh(keys["file"], keys["unit"], **options)
         return as_film(mesh, keys.get("film", False))
 

@@ -22,11 +22,19 @@ _PIECES = {"tetra": 1, "pyramid": 2, "wedge": 3, "hexahedron": 6}
 
 
 def build(
-    raw: Raw, unit: str, scale: float, merge: bool = False, thickness: float | None = None, bodies: bool = True
+    raw: Raw,
+    unit: str,
+    scale: float,
+    merge: bool = False,
+    thickness: float | None = None,
+    *,
+    film: bool = False,
+    bodies: bool = True,
 ) -> Mesh:
     """With an empty `unit` the size is not judged. A `thickness` extrudes a 2-D mesh.
 
-    Without `bodies`, nothing is asked of how they lie to each other.
+    With `film`, upright cells are split so that they stay in columns. Without `bodies`, nothing is asked of how they
+    lie to each other.
     """
     blocks = _by_kind(raw)
     if thickness is not None and blocks:
@@ -51,7 +59,7 @@ def build(
     solids, names = _with_regions(raw, [block for block in blocks if block.kind in SOLIDS])
     fields = vector_fields(raw.point_data, len(raw.points))
 
-    splitter = Splitter(np.column_stack([raw.points, *fields.values()]), solids)
+    splitter = Splitter(np.column_stack([raw.points, *fields.values()]), solids, film)
     pieces = [(block, *splitter.tetrahedra(block.kind, block.nodes)) for block in solids]
     others = [f"{len(block.ids)} of kind {block.kind}" for block in solids if block.kind != "tetra"]
     splitting = [f"split cells into tetrahedra: {', '.join(others)}"] if others else []

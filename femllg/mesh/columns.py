@@ -14,7 +14,7 @@ from femllg.mesh.mesh import Mesh
 from femllg.numerics.arrays import Bools, Floats, Ints
 
 _EDGES = np.array(list(combinations(range(4), 2)))  # in the order of geometry.edge_lengths
-_LEAN = 1e-4  # of the next shortest edge, seen from above: room for coordinates that a file has rounded
+LEAN = 1e-4  # of the next shortest edge, seen from above: room for coordinates that a file has rounded
 
 
 def widths(mesh: Mesh) -> Floats:
@@ -57,4 +57,4 @@ def thicknesses(mesh: Mesh, column: Ints) -> Floats:
 
 def _upright(lengths: Floats) -> Bools:
     shortest, second = np.partition(lengths, 1, axis=0)[:2]
-    return shortest <= _LEAN * second
+    return shortest <= LEAN * second

@@ -10,6 +10,7 @@ from femllg.mesh.raw import Block, Group, Raw
 from femllg.mesh.repair import check_nodes
 from femllg.mesh.split import distinct
 from femllg.mesh.topology import row_keys
+from femllg.mesh.upright import second_diagonal, turned
 from femllg.numerics.arrays import Bools, Floats, Ints
 
 _LEVEL = 1e-6  # of its extent: a mesh is flat if single precision explains its relief
@@ -69,12 +70,7 @@ def _triangles(points: Floats, block: Block) -> tuple[Ints, Ints, Ints]:
     tags = np.asarray(block.tags)
     if block.kind == "triangle":
         return block.nodes, tags, block.ids
-    corners = points[block.nodes]
-    turns = np.cross(corners - np.roll(corners, 1, axis=1), np.roll(corners, -1, axis=1) - corners)[:, :, 2]
-    reflex = turns * np.sign(turns.sum(axis=1, keepdims=True)) <= _LEVEL * np.abs(turns).max(axis=1, keepdims=True)
-    from_first, from_second = np.linalg.norm(corners[:, 2:] - corners[:, :2], axis=2).T
-    second = np.where(reflex.any(axis=1), reflex[:, 1::2].any(axis=1), from_second < (1 - _LEVEL) * from_first)
-    quads = np.where(second[:, None], np.roll(block.nodes, -1, axis=1), block.nodes)
+    quads = turned(block.nodes, second_diagonal(points[block.nodes, :2]).astype(int))
     triangles = quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     proper = distinct(triangles)  # a quadrilateral that names a node twice is a triangle
     return triangles[proper], tags.repeat(2)[proper], block.ids.repeat(2)[proper]

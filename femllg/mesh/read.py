@@ -30,14 +30,14 @@ def read_mesh(
     Example:
         mesh = femllg.read_mesh("meshes/sphere.msh", unit="nm")
     """
-    return as_film(_read(path, unit, metres_per(unit), merge, thickness), film)
+    return as_film(_read(path, unit, metres_per(unit), merge, thickness, flag(film, "film")), film)
 
 
 def read_unscaled(path: str | os.PathLike[str], merge: bool = False, *, thickness: float | str | None = None) -> Mesh:
     """The mesh in a file whose unit is not known, to describe it. Its `unit` is empty and its `scale` 1."""
     if isinstance(thickness, str) and thickness.rstrip()[-1:].isalpha():
         raise InputError("thickness: has a unit, so give the unit of the mesh too")
-    return _read(path, "", 1.0, merge, thickness)
+    return _read(path, "", 1.0, merge, thickness, film=False)
 
 
 def companions(path: str | os.PathLike[str]) -> list[Path]:
@@ -51,7 +51,9 @@ def companions(path: str | os.PathLike[str]) -> list[Path]:
     return list(dict.fromkeys(other.path for other in source.companions if other.path != source.path))
 
 
-def _read(path: str | os.PathLike[str], unit: str, scale: float, merge: bool, thickness: float | str | None) -> Mesh:
+def _read(
+    path: str | os.PathLike[str], unit: str, scale: float, merge: bool, thickness: float | str | None, film: bool
+) -> Mesh:
     from femllg.mesh.build import build
     from femllg.mesh.formats import read_raw
     from femllg.mesh.formats.source import Source
@@ -65,5 +67,5 @@ def _read(path: str | os.PathLike[str], unit: str, scale: float, merge: bool, th
     with source.blamed():
         raw = read_raw(source)
         source.line = None
-        mesh = build(raw, unit, scale, merge, height)
+        mesh = build(raw, unit, scale, merge, height, film=film)
     return mesh if height is None else Mesh._from_parts(**vars(with_surfaces(mesh)) | {"repairs": mesh.repairs})

@@ -4,6 +4,8 @@ Every quadrilateral is cut along the diagonal through its lowest node, which bot
 becomes the cone from its own lowest node to those triangles. A warped quadrilateral that bounds a region is cut into
 four about its centre instead, which keeps the volume under the bilinear face. Such a cell, and one that is not
 convex, is the cone from its centre.
+
+For a film, cells that stand along z are cut as `upright.py` says, and get no centres.
 """
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from femllg.mesh.geometry import signed_volumes
 from femllg.mesh.raw import Block, Index
 from femllg.mesh.topology import row_keys
+from femllg.mesh.upright import Upright, turned
 from femllg.numerics.arrays import Bools, Floats, Ints
 
 _TRIANGLES = {
@@ -29,8 +32,9 @@ WARPED = 1e-5  # the distance between a quadrilateral's diagonals, over their le
 class Splitter:
     """`values` (nodes, 3 + k) holds the coordinates and then any fields; it grows by the centres that are added."""
 
-    def __init__(self, values: Floats, solids: list[Block]) -> None:
+    def __init__(self, values: Floats, solids: list[Block], film: bool = False) -> None:
         self.values = values
+        self.upright = Upright(values[:, :3], solids) if film else None
         self.warped = np.empty((0, 4), np.int64)
         self.first_centre = len(values)
         blocks = [block for block in solids if block.kind in _QUADS]
@@ -41,6 +45,8 @@ class Splitter:
                 row_keys(quads), return_index=True, return_inverse=True, return_counts=True
             )
             bounding = quads[first[(uses == 1) | (np.bincount(twin, tags != tags[first[twin]]) > 0)]]
+            if self.upright:
+                bounding = bounding[~self.upright.in_column[bounding].all(axis=1)]
             a, b, c, d = values[bounding.T, :3]
             normal = np.cross(c - a, d - b)
             self.warped = bounding[np.abs((normal * (b - a)).sum(axis=1)) > WARPED * (normal**2).sum(axis=1) ** 0.75]
@@ -56,16 +62,35 @@ class Splitter:
         keys = row_keys(np.concatenate([self.warped, quads]))
         centre = Index(keys[: len(self.warped)]).find(keys[len(self.warped) :])
         plain, warped = np.flatnonzero(centre < 0), np.flatnonzero(centre >= 0)
-        turned = np.take_along_axis(quads[plain], (quads[plain].argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
+        halves = turned(quads[plain], self._diagonal(quads[plain]))[:, [0, 1, 2, 0, 2, 3]]
         fans = np.column_stack([quads[warped], self.first_centre + centre[warped]])[:, _TRIANGLES["pyramid"]]
-        triangles = np.concatenate([turned[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), fans.reshape(-1, 3)])
+        triangles = np.concatenate([halves.reshape(-1, 3), fans.reshape(-1, 3)])
         proper = distinct(triangles)
         return triangles[proper], np.r_[plain.repeat(2), warped.repeat(4)][proper]
+
+    def _diagonal(self, quads: Ints) -> Ints:
+        """The corner from which each quadrilateral is cut."""
+        start = quads.argmin(axis=1)
+        if self.upright:
+            level = self.upright.level(quads)
+            start[level] = self.upright.diagonal(quads[level])
+        return start
 
     def tetrahedra(self, kind: str, cells: Ints) -> tuple[Ints, Ints]:
         """The tetrahedra of cells of one kind, and the cell of each."""
         if kind == "tetra":
             return cells, np.arange(len(cells))
+        if kind != "hexahedron" or not self.upright:
+            return self._cones(kind, cells)
+        upright, prisms = self.upright.prisms(cells)
+        proper = distinct(prisms[:, :3])  # a hexahedron that names two nodes twice is a single prism
+        proper[::2] |= ~proper[1::2]  # or it is flat, and is refused later
+        from_prisms, prism = self._cones("wedge", prisms[proper])
+        from_others, other = self._cones(kind, cells[~upright])
+        parent = np.r_[np.flatnonzero(upright).repeat(2)[proper][prism], np.flatnonzero(~upright)[other]]
+        return np.concatenate([from_prisms, from_others]), parent
+
+    def _cones(self, kind: str, cells: Ints) -> tuple[Ints, Ints]:
         faces, quad = self.triangles(cells[:, _QUADS[kind]].reshape(-1, 4))
         faces = np.concatenate([faces, cells[:, np.array(_TRIANGLES[kind], int)].reshape(-1, 3)])
         parent = np.r_[quad // len(_QUADS[kind]), np.arange(len(cells)).repeat(len(_TRIANGLES[kind]))]

@@ -59,7 +59,7 @@ class Problem:
         terms = material_terms(self.space, self.constants, demag)
         terms += boundary_terms(self.space, magnet, mesh, surface_anisotropy, cuts.links(self.constants["A"]))
         if len((seams := cuts.seams()).a):
-            terms.append(Seam(self.space, seams, self.constants["A"]))
+            terms.append(Seam(self.space, seams, self.constants["A"], frozen))
         terms += [UserTerm(self.space, term) for term in user_terms]
         self.field = EffectiveField(self.space, terms)
         self.stray = next((term for term in terms if isinstance(term, Stray)), None)

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import sparse
 
+from femllg.errors import InputError
 from femllg.mesh import Mesh, topology
 from femllg.mesh.facing import Overlaps, area_vectors, corner_rule
 from femllg.model.space import Space
-from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm
 
@@ -23,22 +24,42 @@ class Seam(LinearTerm):
 
     name = "exchange"
 
-    def __init__(self, space: Space, contact: Overlaps, A: Floats) -> None:
+    def __init__(self, space: Space, contact: Overlaps, A: Floats, frozen: Bools) -> None:
         mesh = space.mesh
+        if mesh.film:
+            _require_free_layers(mesh, contact, frozen)
         polygon, areas, on_a, on_b = corner_rule(mesh.cells, len(mesh.points), contact)
         cells = np.stack([contact.a, contact.b]) // 4
         covered = np.bincount(cells.ravel(), np.tile(contact.areas.sum(axis=1), 2), len(mesh.cells))
         # ∫ |A ∂m/∂n|² dS over a cell's contact is at most this times the cell's energy.
         bound_a, bound_b = (A * covered / mesh.volumes)[cells]
-        total = np.where(bound_a + bound_b > 0, bound_a + bound_b, 1.0)
-        flux = _outward_slope(mesh, contact.a, A[cells[0]] * bound_b / total)
-        flux -= _outward_slope(mesh, contact.b, A[cells[1]] * bound_a / total)
-        penalty = _MARGIN * bound_a * bound_b / total
+        total = bound_a + bound_b
+        share_a = np.divide(bound_b, total, out=np.full(len(total), 0.5), where=total > 0)
+        # A frozen side takes any flux without bending, so only the free side knows it.
+        frozen_a, frozen_b = frozen[cells]
+        share_a = np.where(frozen_a == frozen_b, share_a, frozen_b)
+        share_b = 1 - share_a
+        flux = _outward_slope(mesh, contact.a, A[cells[0]] * share_a)
+        flux -= _outward_slope(mesh, contact.b, A[cells[1]] * share_b)
+        penalty = _MARGIN * (share_a**2 * bound_a + share_b**2 * bound_b)
 
         jump = (on_b - on_a) @ space.unknowns.to_nodes
         mixed = (flux[polygon] @ space.unknowns.to_nodes).T @ sparse.diags_array(areas) @ jump
         Q = jump.T @ sparse.diags_array(penalty[polygon] * areas) @ jump + mixed + mixed.T
         super().__init__(space, Couplings(scalar=2 * Q.tocsr()))
+
+
+def _require_free_layers(mesh: Mesh, contact: Overlaps, frozen: Bools) -> None:
+    """A film cannot twist away from a frozen layer, so the penalty, and with it the mesh, would set the coupling."""
+    vectors = area_vectors(mesh.positions[topology.side_nodes(mesh.cells, contact.a)])
+    stacked = np.abs(vectors[:, 2]) > np.linalg.norm(vectors[:, :2], axis=1)
+    cells = np.stack([contact.a, contact.b], axis=1) // 4
+    for pair in cells[stacked & (frozen[cells].sum(axis=1) == 1)][:1]:
+        free = mesh.regions[mesh.tags[pair[~frozen[pair]][0]]]
+        raise InputError(
+            f"frozen: the region '{free}' is not frozen, but cannot move: film = true and exchange = 1 tie it to a "
+            "frozen layer. Couple the two by J1 in place of exchange, or leave film out."
+        )
 
 
 def _outward_slope(mesh: Mesh, sides: Ints, factors: Floats) -> sparse.csr_array:

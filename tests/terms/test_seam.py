@@ -5,6 +5,7 @@ import pytest
 
 import femllg
 from femllg.constants import MU0
+from femllg.mesh.mesh import as_film
 from femllg.terms.exchange import Exchange
 from femllg.terms.seam import Seam
 from tests.mesh.test_bodies import assembly, brick, shell
@@ -88,3 +89,23 @@ def test_j1_acts_once_on_a_contact_with_weakened_exchange():
     keys = JOINED | {"exchange": 0.5, "thickness": "1 nm", "J1": 0.01}
     sim = simulation(rod(2), m={"a": (1, 0, 0), "b": (0, 1, 0)}, interfaces=keys)
     assert energy(sim, "interface") / 4e-18 == pytest.approx(0.01 + 2 * A / 1e-9)
+
+
+@pytest.mark.parametrize("film", [False, True])
+def test_a_frozen_body_pins_its_neighbour_as_the_closed_form_says(film):
+    """A weak field h across a field H: ℓ² θ″ = θ − h/H, with θ = 0 at the contact and a free end."""
+    H, h = 1e5, 1e3
+    sim = simulation(as_film(rod(), film), {"a": material(frozen=True), "b": material()}, (1, 0, 0), interfaces=JOINED)
+    sim.relax(H=(H, h, 0))
+    q = 10e-9 / np.sqrt(2 * A / (MU0 * MS * H))
+    assert sim.m[sim.mesh.points[:, 0] == 20, 1].mean() == pytest.approx(h / H * (1 - 1 / np.cosh(q)), rel=0.003)
+    assert abs(sim.m[sim.mesh.points[:, 0] < 10.1, 1]).max() < 1e-3 * h / H
+
+
+def test_stacked_films_turn_together_unless_one_is_frozen():
+    mesh = as_film(assembly(brick((8, 8, 1), (2, 2, 1)), brick((8, 8, 1), (3, 3, 1), (0, 0, 1))), True)
+    sim = simulation(mesh, m=(1, 0, 0), interfaces=JOINED)
+    sim.relax(H=(1e5, "1e3 * z/nm", 0))
+    assert sim.m[:, 1] == pytest.approx(0.01, rel=0.01)
+    with pytest.raises(femllg.InputError, match=r"'b' is not frozen, but cannot move.*J1"):
+        simulation(mesh, {"a": material(frozen=True), "b": material()}, interfaces=JOINED)
