@@ -9,40 +9,64 @@ from matplotlib.axes import Axes
 from femllg.constants import MU0
 from femllg.inputs.units import pretty
 from femllg.numerics.arrays import Floats
+from femllg.output.loop_text import field_within, is_shifted
 from femllg.output.table import Table
 from femllg.plot.canvas import COLORS, Picture, graphs, legend, scale_of
 from femllg.plot.curves import mean_label, vectors
+from femllg.statics.loop import path_axis
 
 _MOST_MARKED = 250
+_OPPOSITE = 0.01  # of the remanence: the most by which two branches may differ in size and still be shown as one
 
 
 def field_axis(H: Floats) -> Floats | None:
     """The direction of the line through the fields (rows, 3), with its largest part positive; None if they turn."""
-    offsets = H - H[0]
-    lengths = np.linalg.norm(offsets, axis=1)
-    if not lengths.max():
-        return None
-    axis = offsets[lengths.argmax()] / lengths.max()
-    if np.linalg.norm(np.cross(offsets, axis), axis=1).max() > 1e-6 * lengths.max():
-        return None
-    return axis * np.sign(axis[abs(axis).argmax()])
+    axis = path_axis(H)
+    return None if axis is None else axis * np.sign(axis[abs(axis).argmax()])
+
+
+def swept_field(table: Table, report: Mapping[str, Any]) -> Floats:
+    """μ0 H in tesla in each row, without the fixed field beside the path."""
+    return MU0 * (vectors(table, "H") - report.get("fixed_field", np.zeros(3)))
 
 
 def loop_labels(axis: Floats, unit: str) -> dict[str, str]:
-    name = "xyz"[abs(axis).argmax()] if abs(axis).max() > 1 - 1e-9 else r"\parallel"
+    name = "xyz"[axis.argmax()] if axis.max() > 1 - 1e-9 else r"\parallel"
     return {"xlabel": rf"$\mu_0 H_{name}$ ({unit})", "ylabel": mean_label(name)}
 
 
+def loop_title(report: Mapping[str, Any], sense: float) -> str:
+    """The figures in a stage's report. `sense` is −1 if the graph's axis points away from the path's first corner."""
+    uncertainty = report.get("field_uncertainty")
+    facts = []
+    if (coercive := report.get("coercive_field")) is not None:
+        facts.append(rf"$\mu_0 H_\mathrm{{c}}$ = {field_within(coercive, uncertainty)}")
+    if is_shifted(report):
+        facts.append(f"shift = {field_within(sense * report['loop_shift'], uncertainty)}")
+    if (remanence := report.get("remanence")) is not None:
+        # Branches that are not opposite at zero field each show their own.
+        each = [sense * branch["remanence"] for branch in report.get("branches", ()) if "remanence" in branch]
+        values = each if len(each) == 2 and abs(sum(each)) > _OPPOSITE * remanence else [remanence]
+        texts = dict.fromkeys(pretty(float(f"{MU0 * value:.3g}") if abs(value) > 1e-3 else 0, "T") for value in values)
+        facts.append(rf"$\mu_0 M_\mathrm{{r}}$ = {' and '.join(texts)}")
+    if (product := report.get("BH_max")) is not None:
+        facts.append(rf"$(BH)_\mathrm{{max}}$ = {pretty(float(f'{product:.2g}'), 'J/m³')}")
+    lines = [facts] if len(facts) < 4 else [facts[:2], facts[2:]]
+    return "\n".join("      ".join(line) for line in lines).replace("-", "−")
+
+
 def plot_loop(table: Table, stage: int, report: Mapping[str, Any]) -> Picture:
-    """⟨m⟩ along the field against the field, with the figures of the stage's `report`."""
+    """⟨m⟩ along the swept field against that field, with the figures of the stage's `report`."""
     rows = table["stage"] == stage
-    B, m = MU0 * vectors(table, "H")[rows], vectors(table, "m")[rows]
+    B = swept_field(table, report)[rows]
+    m = vectors(table, "m")[rows]
     size, unit = scale_of(B, "T")
     axis = field_axis(B)
     if axis is None:
         return _plot_path(B / size, m, unit)
     figure, (axes,) = graphs()
-    x, y = B @ axis / size, m @ axis
+    x = B @ axis / size
+    y = m @ axis
     for line in (axes.axhline, axes.axvline):
         line(0, color="0.8", linewidth=0.6, zorder=0)
     axes.plot(x, y, color=COLORS[2], linewidth=1.3, marker="o" if len(x) <= _MOST_MARKED else "", markersize=2.5)
@@ -50,20 +74,11 @@ def plot_loop(table: Table, stage: int, report: Mapping[str, Any]) -> Picture:
     axes.set(**loop_labels(axis, unit))
     if x.min() > 0 or x.max() < 0:
         axes.set_xlim(x.min() - 0.05 * np.ptp(x), x.max() + 0.05 * np.ptp(x))
-
-    facts = []
-    if (coercive := report.get("coercive_field")) is not None:
-        facts.append(rf"$\mu_0 H_\mathrm{{c}}$ = {pretty(MU0 * coercive, 'T')}")
-        # With `refine`, the figure is finer than the rows; an offset loop has its mean, which lies on neither branch.
-        for k in np.flatnonzero(np.diff(y > 0)):
-            for field in MU0 * coercive / size * np.array([-1, 1]):
-                if min(x[k : k + 2]) <= field <= max(x[k : k + 2]):
-                    axes.plot(field, 0, "o", color=COLORS[0], markersize=5, zorder=4)
-    if (remanence := report.get("remanence")) is not None:
-        facts.append(rf"$\mu_0 M_\mathrm{{r}}$ = {pretty(MU0 * remanence, 'T') if remanence > 1e-3 else '0 T'}")
-    if (product := report.get("BH_max")) is not None:
-        facts.append(rf"$(BH)_\mathrm{{max}}$ = {pretty(product, 'J/m³')}")
-    axes.set_title("      ".join(facts), fontsize=10)
+    sense = float(np.sign(axis @ report.get("path_axis", axis)))
+    crossings = [branch["crossing"] for branch in report.get("branches", ()) if "crossing" in branch]
+    for field in sorted(sense * MU0 * crossing / size for crossing in crossings):
+        axes.plot(field, 0, "o", color=COLORS[0], markersize=5, zorder=4)
+    axes.set_title(loop_title(report, sense), fontsize=10)
     return figure
 
 

@@ -19,6 +19,7 @@ from femllg.plot import curves
 from femllg.plot.album import Album, made
 from femllg.plot.canvas import FORMATS, File, Picture, literal, scale_of
 from femllg.plot.curves import Course, vectors
+from femllg.plot.forc import plot_forc
 from femllg.plot.loops import field_axis, plot_loop
 from femllg.plot.movie import MOST_FRAMES, MOVIE_DPI, require_writer, write_movie
 from femllg.plot.regions import plot_mesh
@@ -124,7 +125,9 @@ class _Part:
         elif not self.loops:
             found = curves.plot_row(table, int(np.flatnonzero(rows)[0]), densities)
         for index, report in self.loops.items():
-            found["hysteresis" + f"_{index}" * (len(self.loops) > 1)] = plot_loop(table, index, report)
+            is_forc = report.get("kind") == "forc"
+            drawn = plot_forc(table, index, report) if is_forc else {"hysteresis": plot_loop(table, index, report)}
+            found |= {name + f"_{index}" * (len(self.loops) > 1): figure for name, figure in drawn.items()}
         return found
 
     def states(self, snapshot: int | None, view: Views, color: str, arrows: bool | int) -> dict[str, Picture]:
@@ -189,7 +192,7 @@ class _Part:
         values, reports = self.table[row], self.run.summary["stages"]
         stage, t = int(values["stage"]), values["t"] if t is None else t
         if stage in self.loops and t == values["t"]:
-            H = vectors(self.table, "H")
+            H = vectors(self.table, "H") - self.loops[stage].get("fixed_field", 0.0)
             axis = field_axis(H[self.table["stage"] == stage])
             if axis is not None:
                 return rf"$\mu_0 H$ = {pretty(MU0 * float(H[row] @ axis), 'T')}".replace("-", "−")

@@ -15,12 +15,13 @@ from femllg.constants import MU0
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.numerics.arrays import Floats
+from femllg.output.loop_text import is_shifted
 from femllg.output.table import Table
 from femllg.plot.album import Album
 from femllg.plot.canvas import FORMATS, File, Picture, Style, graphs, literal, scale_of
 from femllg.plot.curves import mean_label, vectors
 from femllg.plot.families import Families, abscissa, is_seed
-from femllg.plot.loops import field_axis, loop_labels
+from femllg.plot.loops import field_axis, loop_labels, swept_field
 from femllg.plot.spectrum import ring_down
 from femllg.sweeps.result import Sweep
 
@@ -30,6 +31,7 @@ log = logging.getLogger(__name__)
 _QUANTITIES = {
     "coercive_field": (r"$\mu_0 H_\mathrm{c}$", "T", MU0),
     "remanence": (r"$\mu_0 M_\mathrm{r}$", "T", MU0),
+    "loop_shift": ("loop shift", "T", MU0),
     "BH_max": (r"$(BH)_\mathrm{max}$", "J/m³", 1.0),
     "E_total": ("total energy", "J", 1.0),
     "E_.*": ("", "J", 1.0),
@@ -67,6 +69,8 @@ def plot_sweep(
     column = column and choice(column, numeric, "column")
     figures: list[str] = [name for name in ("coercive_field", "remanence") if name in numeric]
     first = sweep.run(finished[0])
+    if "loop_shift" in numeric and any(is_shifted(stage) for k in finished for stage in sweep.run(k).summary["stages"]):
+        figures.append("loop_shift")
     densities = first.summary["nodes"] == 1 and first.mesh.volumes[0] == 1
 
     album = Album()
@@ -130,7 +134,7 @@ def _curves(sweep: Sweep, tables: dict[int, Table], column: str | None, densitie
     along = {index: axis for index, axis in directions.items() if axis is not None}
     if len(along) == len(tables):
         tables = {index: loop for index, loop in loops.items() if loop is not None}
-        x = {index: MU0 * vectors(tables[index], "H") @ axis for index, axis in along.items()}
+        x = {index: _swept(sweep, index, tables[index]) @ axis for index, axis in along.items()}
         size, unit = scale_of(np.concatenate(list(x.values())), "T")
         labels = loop_labels(np.mean(list(along.values()), axis=0), unit)
         xlabel = labels["xlabel"]
@@ -165,6 +169,11 @@ def _curves(sweep: Sweep, tables: dict[int, Table], column: str | None, densitie
     panels[-1].set_xlabel(xlabel)
     families.explain(figure)
     return figure
+
+
+def _swept(sweep: Sweep, index: int, loop: Table) -> Floats:
+    report = sweep.run(index).summary["stages"][int(loop["stage"][0])]
+    return swept_field(loop, report)
 
 
 def _stage_of(table: Table, stage: int | None) -> Table:

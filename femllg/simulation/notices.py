@@ -8,7 +8,7 @@ from femllg.errors import escaped
 log = logging.getLogger(__name__)
 
 _OF_A_STAGE = re.compile(r"Stage (\d+): (.*?)(?: Likewise in (\d+) later stages?, up to stage (\d+)\.)?", re.DOTALL)
-_FIGURE = re.compile(r"(?<![\w'.])[-+−]?\d[\d.,]*(e[-+]?\d+)?( [a-zµkMG]?(s|T|m|A/m|J|Hz)\b)?")  # with its unit
+_FIGURE = re.compile(r"(?<![\w'.])[-+−]?\d[\d.,]*(e[-+]?\d+)?(\)? [a-zµkMG]?(s|T|m|A/m|J|Hz)\b)?")  # with its unit
 
 
 class Notices:

@@ -28,7 +28,7 @@ from femllg.output.vtu import write_vtu
 from femllg.simulation.digest import digest
 from femllg.simulation.driver import Driver
 from femllg.simulation.problem import Problem
-from femllg.simulation.stages.keys import EvolveKeys, HysteresisKeys, RelaxKeys
+from femllg.simulation.stages.keys import EvolveKeys, ForcKeys, HysteresisKeys, RelaxKeys
 from femllg.terms.term import Term
 
 _BYTES_PER_NODE = 3000  # of the mesh, the local terms and the largest solver
@@ -170,6 +170,24 @@ class Simulation(Driver):
             coercive_field = sim.reports[-1]["coercive_field"]  # A/m
         """
         return self._run("hysteresis", keys)
+
+    def forc(self, /, **keys: Unpack[ForcKeys]) -> Table:
+        """Measure first-order reversal curves, and return a row for each point: branch, H_reversal, H and M in A/m.
+
+        `tables["forc_diagram"]` then holds the FORC diagram.
+
+        Args:
+            H_path, B_path: Two fields, in A/m or in tesla: that to which each curve returns, and the last at which
+                one turns.
+            steps: The number of field steps between the two. A curve turns at each.
+            snapshot_steps: The number of curves between snapshots, which show the state at the turn.
+            H, B: A fixed field beside the path.
+            max_torque, snapshot_fields, strain, stress: As in `relax`.
+
+        Example:
+            curves = sim.forc(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=3)
+        """
+        return self._run("forc", keys)
 
     def check_stage(self, /, kind: str, **keys: Any) -> dict[str, Any]:
         """Check a stage's keys without solving. Returns the stage as data that JSON can hold."""

@@ -10,13 +10,14 @@ from femllg.numerics.linalg.arrays import add_multiple, inner, max_norm
 from femllg.numerics.rotation import move_along, project
 from femllg.numerics.saving import Entries, Nodal, Saved
 from femllg.statics.landscape import Landscape
-from femllg.statics.saddle import softest_mode
+from femllg.statics.watch import SaddleWatch
 
 _MEMORY = 12
 _LARGEST_TURN = 0.2  # rad in one step, so that no barrier is jumped
 _NUDGES = (0.05, 0.01, 0.002)  # rad, along a mode of negative curvature
 _MOST_ITERATIONS = 200_000
 _PATIENCE = 1000  # iterations in which neither the torque falls nor the state moves
+_FIRM = 100  # times the curvature that counts as flat
 
 
 class Minimiser(Saved):
@@ -29,6 +30,8 @@ class Minimiser(Saved):
     saved: ClassVar[Entries] = {
         "m": Nodal("m"),
         "mode": Nodal("mode"),
+        "watch": "_watch",
+        "preconditioner": "preconditioner",
         "torque": "torque",
         "limit": "limit",
         "iterations": "iterations",
@@ -45,6 +48,7 @@ class Minimiser(Saved):
         "stalled": "_stalled",
         "own": "_own",
     }
+    added_later: ClassVar[tuple[str, ...]] = ("watch", "preconditioner")
 
     def __init__(self, landscape: Landscape, max_torque: float | None) -> None:
         self.landscape, self.max_torque = landscape, max_torque
@@ -57,9 +61,18 @@ class Minimiser(Saved):
         self.iterations = self.rejected = self._stalled = self._own = 0
         self.torque = self.limit = self._best = self._travel = 0.0
         self._stretch = 1.0
+        self._watch = SaddleWatch(landscape)
+        self.preconditioner = landscape.preconditioner
+
+    @property
+    def is_firm(self) -> bool:
+        """Whether the last minimum has no flat direction, along which an error in a guess would stay."""
+        return self._watch.curvature > _FIRM * self._flat()
 
     def begin(self) -> None:
         self.landscape.survey(self.m)
+        if not self.max_torque:
+            self.landscape.require_resolvable()
         self._shift[:] = self.landscape.shift
         self.limit = self.max_torque or self.landscape.default_torque
         self.landscape.descent(self.m, self._H, self._descent)
@@ -95,13 +108,8 @@ class Minimiser(Saved):
             shares.append(inner(self._steps[int(slot)], q) / curvature)
             add_multiple(q, -shares[-1], self._changes[int(slot)])
         self.landscape.factorise(self.m)
-        scale = self._stretch
-        if self._pairs:  # fit the preconditioner's size to the last curvature seen
-            slot, curvature = self._pairs[-1]
-            self.landscape.precondition(self._changes[int(slot)] / weights, direction)
-            scale *= curvature / (abs(inner(self._changes[int(slot)], direction)) or curvature)
         self.landscape.precondition(q / weights, direction)
-        direction *= scale
+        direction *= self._stretch
         for (slot, curvature), share in zip(self._pairs, reversed(shares), strict=True):
             excess = inner(self._changes[int(slot)], direction) / curvature
             add_multiple(direction, share - excess, self._steps[int(slot)])
@@ -152,11 +160,13 @@ class Minimiser(Saved):
         if self.torque < 0.9 * self._best or self._travel > _LARGEST_TURN:
             self._best, self._stalled, self._travel = self.torque, 0, 0.0
 
+    def _flat(self) -> float:
+        """What is left of the torque bends a flat direction, such as the drift of a wall, by about its own size."""
+        return 10 * min(self.limit, max(self.torque, 1e-7 * float(self._shift.min())))
+
     def _leave_saddle(self) -> bool:
         """If the state is a saddle, step off it downhill and return True."""
-        # What is left of the torque bends a flat direction, such as the drift of a wall, by about its own size.
-        flat = 10 * min(self.limit, max(self.torque, 1e-7 * float(self._shift.min())))
-        if softest_mode(self.landscape, self.m, self._H, self.mode, flat) >= -flat:
+        if not self._watch.finds_saddle(self.m, self._H, self.mode, self._flat()):
             return False
         sign = math.copysign(1.0, self.landscape.inner(self._descent, self.mode))
         self._direction[:] = self.mode * (sign / max_norm(self.mode))

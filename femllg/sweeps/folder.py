@@ -24,7 +24,7 @@ from femllg.sweeps.plan import Plan, as_text, combinations
 FORMAT = 1
 DESCRIPTION = ownership.SWEEP
 RESULTS = "sweep.csv"
-FIGURES = ("coercive_field", "remanence", "BH_max")  # of a run's last hysteresis stage
+FIGURES = ("coercive_field", "remanence", "BH_max", "loop_shift")  # of a run's last loop
 NOTES = ("folder", "error", "warnings")
 _FORMULA = re.compile(r"['\s]*[=+@-]")  # how a cell begins that a spreadsheet would work out
 _QUANTITY = re.compile(r"[+-]([\d.]+([eE][+-]?\d+)?( ?[^\W\d_]+(\^?\d)?(/[^\W\d_]+(\^?\d)?)?)?|inf)")  # as -5 kJ/m^3
@@ -115,7 +115,8 @@ class SweepFolder:
         if facts.get("status") != "finished" or not len(table := Table.read(folder / ownership.TABLE)):
             raise InputError(f"{folder}: holds no finished run.")
         last = table[-1] | {"stage": int(table[-1]["stage"])}
-        loop: dict[str, Any] = next((stage for stage in reversed(facts["stages"]) if stage["kind"] == "hysteresis"), {})
+        loops = [stage for stage in facts["stages"] if stage["kind"] in ("hysteresis", "forc")]
+        loop: dict[str, Any] = loops[-1] if loops else {}
         figures = {name: loop[name] for name in FIGURES if loop.get(name) is not None}
         self.rows[index] = {"status": "finished", **last, **figures, "warnings": " ".join(facts["warnings"])}
 

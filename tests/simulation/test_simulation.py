@@ -133,6 +133,7 @@ STAGES = {
     "fixed": ({"dt": 3e-13}, "evolve", {"duration": 4e-12, "table_every": 1e-12}),
     "relax": ({}, "relax", {"H": (0, 3e5, 0)}),
     "loop": ({}, "hysteresis", {"H_path": [(0, 0, 0), (-4e5, 4e4, 0)], "steps": 2, "refine": 6e4}),
+    "forc": ({}, "forc", {"H_path": [(2e5, 1e5, 0), (-4e5, 1e5, 0)], "steps": 2}),
 }
 
 

@@ -99,3 +99,22 @@ def test_loop_figures_of_a_shifted_loop_and_of_a_rotating_field():
     assert (figures["coercive_field"], figures["remanence"]) == pytest.approx((3, 1))
     circle = np.c_[np.cos(h), np.sin(h), 0 * h]
     assert loop_figures(circle, circle, 0 * circle, 1.0) == {}
+
+
+@pytest.mark.parametrize("kind", ["relax", "hysteresis"])
+def test_exchange_whose_rounding_hides_every_other_torque_is_an_error(kind):
+    sim = femllg.Simulation(femllg.box((20, 10, 5), (4, 2, 1), "nm"), PERMALLOY.replace(A=13), (1, 0.25, 0.1))
+    path = {"B_path": [(0.3, 0, 0), (0, 0, 0)], "steps": 2} if kind == "hysteresis" else {}
+    with pytest.raises(femllg.SolverError, match="unit of A"):
+        getattr(sim, kind)(B=(0, 0.1, 0), **path)
+
+
+@pytest.mark.parametrize(("A", "size"), [(1.3e-6, 20), (1.3e-11, 0.5)])
+def test_a_body_that_exchange_makes_rigid_turns_as_a_point_does(A, size):
+    """Along the hard axis, m is the field's share of H_K. Against the easy axis the start is a saddle."""
+    material = femllg.Material(Ms=1e6, A=A, Ku=5e4, Ku_axis=(0, 0, 1))
+    mesh = jittered((size, size, size), (2, 2, 2))
+    sim = femllg.Simulation(mesh, material, (0, 0, 1), demag=False)
+    assert sim.relax(B=(0.06, 0, 0))["mx"][0] == pytest.approx(0.6, abs=1e-5)
+    sim.m = (0, 0, 1)
+    assert sim.relax(B=(0, 0, -0.101))["mz"][0] == pytest.approx(-1)

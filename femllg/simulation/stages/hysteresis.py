@@ -5,47 +5,51 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from femllg.constants import MU0
 from femllg.errors import InputError
 from femllg.inputs.settings import optional, whole
-from femllg.inputs.units import quantity
-from femllg.inputs.values import Value
 from femllg.numerics.arrays import Floats
 from femllg.numerics.saving import Entries, Nodal
+from femllg.output.loop_text import field_within
 from femllg.output.table import MAX_ROWS
+from femllg.simulation.stages.field_path import FieldPath
 from femllg.simulation.stages.keys import HysteresisKeys
-from femllg.simulation.stages.relax import Relax
 from femllg.simulation.stages.stage import Progress
-from femllg.statics.loop import loop_figures
-from femllg.terms.drive import Drive
-from femllg.terms.zeeman import Zeeman
+from femllg.statics.loop import NO_FIELD, NO_MOMENT, loop_figures, path_axis
 
 _JUMP = 0.05  # the root-mean-square change of m that counts as switching
+_FINEST = 2.0**-14  # of `refine`: a change that sets in as a square root has shrunk 128 times at this width
+_NARROWEST = 1e-12  # of a step: what rounding lets one halve
 
 
-class Hysteresis(Relax):
-    """Each field of the path is relaxed from the state at the one before.
+class Hysteresis(FieldPath):
+    """Each field of the path is relaxed from the state at the one before. Zero field is solved wherever it is passed.
 
-    With `refine`, a step across which m changes much is bisected, always from the state before the change. If the
-    change is still there when the interval is narrower than `refine`, it is a switch.
+    With `refine`, a move across which m changes much, or the magnetisation changes its sign, is taken back and halved
+    until it is narrower than `refine`. A change that is still there is a switch, unless it is undone when the field
+    goes back: that is a steep but continuous change, which is followed in still smaller moves.
+
+    Places within a step are given as shares of it, from 0 at the last row to 1 at the next.
     """
 
     kind = "hysteresis"
     known_keys = HysteresisKeys
     saved: ClassVar[Entries] = {
         "minimiser": "minimiser",
+        "predictor": "predictor",
         "begun": "_begun",
         "point": "_point",
-        "phase": "_phase",
-        "bracket": "_bracket",
-        "states": Nodal("_states"),
-        "fine": "_fine",
-        "curve": "_curve",
+        "reached": "_reached",
+        "goals": "_goals",
+        "going_back": "_going_back",
+        "rest": Nodal("_rest"),
+        "beyond": Nodal("_beyond"),
+        "beyond_at": "_beyond_at",
+        "swept_curve": "_curve",
         "switches": "_switches",
     }
 
     def parse(self) -> dict[str, Any]:
-        corners = self._corners()
+        path_key, corners = self.parse_path()
         given = self.keys.get("steps")
         if given is None:
             raise InputError("steps: missing. Give the number of field steps on each leg of the path.")
@@ -60,97 +64,178 @@ class Hysteresis(Relax):
         legs = [np.linspace(a, b, count + 1)[1:] for a, b, count in zip(corners, corners[1:], steps, strict=False)]
         self.path = np.concatenate([corners[:1], *legs])
         self.path[abs(self.path) < 1e-14 * abs(corners).max()] = 0
+        self._corner_points = set(np.cumsum(steps).tolist())
+        self._axis = path_axis(corners)
+        self._no_field = NO_FIELD * float(np.linalg.norm(np.ptp(corners, axis=0)))
         # A bare number has the unit of the path.
-        if "B_path" in self.keys and isinstance(self.keys.get("refine"), int | float):
+        if path_key == "B_path" and isinstance(self.keys.get("refine"), int | float):
             self.keys["refine"] = f"{self.keys['refine']!r} T"
         self.refine = optional(self.keys.get("refine"), "A/m", "refine")
-        self.snapshot_steps = (
-            whole(self.keys["snapshot_steps"], "snapshot_steps") if "snapshot_steps" in self.keys else 0
-        )
-        path_key = "H_path" if "H_path" in self.keys else "B_path"
+        self.snapshot_steps = self.parse_snapshot_steps()
         return super().parse() | {path_key: corners.tolist(), "steps": steps, "refine": self.refine}
 
-    def _corners(self) -> Floats:
-        """The corners of the path in A/m."""
-        named = [key for key in ("H_path", "B_path") if key in self.keys]
-        if len(named) != 1:
-            raise InputError("H_path: give the path of the field as either H_path (A/m) or B_path (tesla).")
-        key = named[0]
-        path, lists = self.keys[key], list | tuple | np.ndarray
-        if not isinstance(path, lists) or len(path) < 2 or not all(isinstance(c, lists) and len(c) == 3 for c in path):
-            raise InputError(f'{key}: expected two or more corners, such as [[0, 0, "1 T"], [0, 0, "-1 T"]].')
-        unit, factor = ("A/m", 1.0) if key == "H_path" else ("T", 1 / MU0)
-        return factor * np.array([[quantity(part, unit, key) for part in corner] for corner in path])
-
     def start(self, m: Floats, t: float) -> None:
-        self._swept = Zeeman(self.problem.space, self._uniform(self.path[0]))
-        self.field = self.field.extended([self._swept])
         super().start(m, t)
-        self._point, self._phase = 0, "step"
-        self._bracket = [0.0, 1.0]  # the part of the step that holds the change
-        self._states = np.zeros((3, *m.shape))  # at the two ends of the bracket, and at the end of the step
-        self._fine: list[list[float]] = []  # the points of the curve at the two ends of the bracket
-        self._curve = np.zeros((0, 9))  # the applied field, the magnetisation and the stray field
+        self._point = 0
+        self._reached = 0.0
+        self._rest = m.copy()  # the state at the share reached
+        self._goals = [1.0]  # the shares still to solve, the nearest last
+        self._beyond = np.zeros_like(m)  # the state of the last move that was taken back,
+        self._beyond_at = -1.0  # and its share
+        self._going_back = False
+        self._curve = np.zeros((0, 9))  # the swept field, the magnetisation and the stray field
         self._switches: list[list[float]] = []
         self._figures: dict[str, Any] = {}
+        self.apply(self.path[0])
+
+    def set_state(self, state: dict[str, Any], prefix: str = "") -> None:
+        if f"{prefix}goals" in state:
+            super().set_state(state, prefix)
+            return
+        # Format 1 bisected a step after solving its end. The step is taken again, from the last state before a change.
+        old = {key.removeprefix(prefix): value for key, value in state.items() if key.startswith(prefix)}
+        self.minimiser.set_state(old, "minimiser.")
+        self._point = old["point"]
+        self._rest[:] = old["states"][0] if self._point else self.minimiser.m
+        self._reached = old["bracket"][0] if old["phase"] == "bisect" else 0.0
+        self._goals = self._stops()
+        self._curve = old["curve"] - np.r_[self.fixed_field, np.zeros(6)]
+        self._switches = list(old["switches"])
 
     def run(self) -> Iterator[Progress]:
-        m, last = self.minimiser.m, len(self.path) - 1
+        last = len(self.path) - 1
         while (point := self._point) <= last:
-            fraction = point / (last + 1)
-            if self._phase == "step":
-                self._apply(1.0)
-                yield from self.minimise(fraction)
-                self._states[1] = self._states[2] = m
-                self._bracket, self._fine = [0.0, 1.0], [[], []]
-                self._phase = "bisect"
-            if self.refine and point:
-                yield from self._bisect(self.refine, fraction)
-            self._apply(1.0)
-            m[:] = self._states[0] = self._states[2]
-            self._curve = np.vstack([self._curve, *filter(None, self._fine), self._measure()])
-            self._point, self._phase = point + 1, "step"
+            while self._goals:
+                yield from self._move(point / (last + 1))
+            self._next_step()
+            if point == last:
+                self._conclude()
             snapshot = point == last or (self.snapshot_steps > 0 and point % self.snapshot_steps == 0)
-            yield Progress(m, self.t, (point + 1) / (last + 1), row=True, snapshot=snapshot)
-        space = self.problem.space
-        H, M, H_demag = np.split(self._curve, 3, axis=1)
-        self._figures |= loop_figures(H, M, H_demag, space.moments.sum() / space.volumes.sum())
-        if self.refine:
-            self._figures["switching_fields"] = self._switches
+            yield Progress(self._rest, self.t, (point + 1) / (last + 1), row=True, snapshot=snapshot)
+        self.apply(self.path[last])
+        self._conclude()
 
     def report(self) -> dict[str, Any]:
-        return super().report() | self._figures
+        axis = {} if self._axis is None else {"path_axis": self._axis.tolist()}
+        return super().report() | axis | self._figures
 
-    def _bisect(self, width: float, fraction: float) -> Iterator[Progress]:
-        m, (before, after, _) = self.minimiser.m, self._states
-        step = float(np.linalg.norm(self.path[self._point] - self.path[self._point - 1]))
-        while self._distance(before, after) > _JUMP:
-            middle = sum(self._bracket) / 2
-            self._apply(middle)
-            if (self._bracket[1] - self._bracket[0]) * step <= max(width, 1e-12 * step):
-                self._switches = [*self._switches, self.field.applied(self.t).tolist()]
-                return
+    def _move(self, fraction: float) -> Iterator[Progress]:
+        """Try the nearest goal: either it is reached, or a nearer one is set."""
+        m, goal = self.minimiser.m, self._goals[-1]
+        if not self._going_back:
+            self.apply(self._field_at(goal))
             if not self._begun:
-                m[:] = before
+                m[:] = self._expected(goal)
             yield from self.minimise(fraction)
-            end = int(self._distance(before, m) > self._distance(m, after))
-            self._bracket[end], self._states[end], self._fine[end] = middle, m, self._measure()
+            if not (self.refine and self._point):
+                self._accept()
+                return
+            jumped = self._distance(self._rest, m) > _JUMP and self._distance(self._expected(goal), m) > _JUMP
+            if self._wider_than(1.0, goal) and (jumped or self._crosses_zero(m, goal)):
+                self._beyond[:] = m
+                self._halve()
+                return
+            if not jumped:
+                self._accept()
+                return
+            self._beyond[:] = m
+            self._going_back = True
+        self.apply(self._field_at(self._reached))
+        yield from self.minimise(fraction)
+        self._going_back = False
+        if self._distance(m, self._rest) < self._distance(m, self._beyond) and self._wider_than(_FINEST, goal):
+            self._halve()
+            return
+        self._switches = [*self._switches, self._field_at((self._reached + goal) / 2).tolist()]
+        self.apply(self._field_at(goal))
+        self.predictor.forget()
+        m[:] = self._beyond
+        self._accept(switched=True)
 
-    def _apply(self, share: float) -> None:
-        """Set the field to this share of the way from the last point of the path to the present one."""
+    def _halve(self) -> None:
+        """Take back the move whose result `_beyond` holds, and aim half as far."""
+        self._beyond_at = self._goals[-1]
+        self._goals = [*self._goals, (self._reached + self._beyond_at) / 2]
+
+    def _accept(self, switched: bool = False) -> None:
+        m, goal = self.minimiser.m, self._goals[-1]
+        found = switched or self._crosses_zero(m, goal)
+        self._reached = goal
+        self._rest[:] = m
+        self._curve = np.vstack([self._curve, self._measure(goal)])
+        self.predictor.add(self._point + goal, m)
+        self._goals = self._stops() if found else self._goals[:-1]
+        # While the change is known to lie ahead, the move across it need not be solved again.
+        ahead = self._beyond_at
+        if found or self._goals[-1:] != [ahead] or not self._wider_than(1.0, ahead):
+            return
+        if self._distance(m, self._beyond) > _JUMP or self._crosses_zero(self._beyond, ahead):
+            self._halve()
+
+    def _next_step(self) -> None:
+        if self._point in self._corner_points:
+            self.predictor.forget()
+            self.predictor.add(self._point + 1.0, self._rest)
+        self._point += 1
+        self._reached = 0.0
+        self._beyond_at = -1.0
+        self._goals = self._stops()
+
+    def _stops(self) -> list[float]:
+        """The shares ahead that are solved in any case: the step's end, and zero field for the remanence."""
+        stops = [1.0]
+        if self._axis is not None and 0 < self._point < len(self.path):
+            start, end = self.path[self._point - 1 : self._point + 1] @ self._axis
+            if start * end < 0 and min(abs(start), abs(end)) > self._no_field:
+                stops.append(float(start / (start - end)))
+        return [share for share in stops if share > self._reached]
+
+    def _conclude(self) -> None:
+        H, M, H_demag = np.split(self._curve, 3, axis=1)
+        self._figures = loop_figures(H, M, H_demag, self.mean_Ms)
+        if self.refine:
+            self._figures["switching_fields"] = self._switches
+        crossings = [branch["crossing"] for branch in self._figures.get("branches", ()) if "crossing" in branch]
+        if crossings and "coercive_field" not in self._figures:
+            self.warnings.append(
+                f"the magnetisation crosses zero near {field_within(crossings[0], None)}, before the field has "
+                "reversed, so the loop is shifted. Its coercive field and its shift need the branch back as well."
+            )
+
+    def _field_at(self, share: float) -> Floats:
         field = self.path[self._point]
-        if share < 1:
-            field = field + (1 - share) * (self.path[self._point - 1] - field)
-        self._swept.drive = self._uniform(field)
+        return field + (1 - share) * (self.path[self._point - 1] - field) if share < 1 else field
 
-    def _uniform(self, field: Floats) -> Drive:
-        return Drive(Value(field, "A/m", "H_path", size=3), np.zeros((1, 3)))
+    def _expected(self, share: float) -> Floats:
+        m = self._rest.copy()
+        if self.minimiser.is_firm:
+            self.predictor.improve(self._point + share, m)
+        return m
 
-    def _measure(self) -> list[float]:
+    def _wider_than(self, refines: float, goal: float) -> bool:
+        """Whether the move to `goal` is wider than so many times `refine`."""
+        step = float(np.linalg.norm(self.path[self._point] - self.path[self._point - 1]))
+        return (goal - self._reached) * step > max(refines * (self.refine or np.inf), _NARROWEST * step)
+
+    def _crosses_zero(self, m: Floats, share: float) -> bool:
+        """Whether the magnetisation along the path differs in sign between m and the state at rest.
+
+        One that vanishes just at zero field needs no search.
+        """
+        if self._axis is None or not self.refine:
+            return False
+        signs = []
+        for state, place in ((self._rest, self._reached), (m, share)):
+            along = float(self.problem.space.mean(state) @ self._axis)
+            if abs(along) < NO_MOMENT and abs(self._field_at(place) @ self._axis) <= self._no_field:
+                return False
+            signs.append(np.sign(along) * (abs(along) >= NO_MOMENT))
+        return bool(signs[0] != signs[1])
+
+    def _measure(self, share: float) -> Floats:
         space, m = self.problem.space, self.minimiser.m
         stray = space.mean(self.field.part("demag", m, self.t), space.volumes)
-        magnetisation = space.mean(m) * (space.moments.sum() / space.volumes.sum())
-        return np.concatenate([self.field.applied(self.t), magnetisation, stray]).tolist()
+        return np.concatenate([self._field_at(share), self.mean_Ms * space.mean(m), stray])
 
     def _distance(self, a: Floats, b: Floats) -> float:
         return float(np.sqrt(self.problem.space.mean((a - b) ** 2).sum()))

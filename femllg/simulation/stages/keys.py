@@ -29,6 +29,13 @@ class RelaxKeys(StageKeys, total=False):
     max_torque: Quantity | None
 
 
+class ForcKeys(RelaxKeys, total=False):
+    H_path: Any
+    B_path: Any
+    steps: int
+    snapshot_steps: int | None
+
+
 class HysteresisKeys(RelaxKeys, total=False):
     H_path: Any
     B_path: Any
