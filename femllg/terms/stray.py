@@ -10,11 +10,17 @@ from femllg.constants import MU0
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.linalg.operator import Couplings
+from femllg.terms.sheets.prisms import Sheets, sheets_of
 from femllg.terms.term import LinearTerm, NonLocalTerm
+
+Progress = Callable[[str, float], None]
 
 
 class Stray(NonLocalTerm):
-    """E = −½ μ0 ∫ Ms m·H_d dV. `set_up` must come before any evaluation."""
+    """E = −½ μ0 ∫ Ms m·H_d dV. `set_up` must come before any evaluation.
+
+    A film of level layers is a problem in the plane, which `sheets` solves. Any other mesh goes to `demag`.
+    """
 
     name = "demag"
 
@@ -22,6 +28,54 @@ class Stray(NonLocalTerm):
         super().__init__(space)
         self.tolerance = tolerance
         self.ready = False
+        sheets = sheets_of(space) if space.mesh.film else None
+        self._method = _InSpace(space, tolerance) if sheets is None else _InPlane(space, sheets, tolerance)
+
+    def set_up(self, progress: Progress) -> None:
+        self._method.set_up(progress)
+        self.ready = True
+
+    def expected_memory(self) -> int:
+        return self._method.expected_memory()
+
+    def apply(self, m: Floats, out: Floats) -> None:
+        self._method.apply(m, out)
+
+    def field_at(self, m: Floats, points: Floats) -> Floats:
+        """The field in A/m at any points (k, 3), in metres."""
+        return self._method.field_at(m, points)
+
+
+class _InPlane:
+    def __init__(self, space: Space, sheets: Sheets, tolerance: float) -> None:
+        self._sheets = sheets
+        self._moments = space.moments
+        self._Ms = float(space.Ms.max())
+        self._tolerance = tolerance
+
+    def set_up(self, progress: Progress) -> None:
+        from femllg.terms.sheets.operator import SheetField
+
+        self.operator = SheetField(self._sheets, self._moments, self._Ms, self._tolerance, progress)
+
+    def expected_memory(self) -> int:
+        from femllg.terms.sheets.operator import estimate_memory
+
+        return estimate_memory(self._sheets, self._tolerance)
+
+    def apply(self, m: Floats, out: Floats) -> None:
+        self.operator.apply(m, out)
+
+    def field_at(self, m: Floats, points: Floats) -> Floats:
+        from femllg.terms.sheets.probe import field_of
+
+        return self._Ms * field_of(self._sheets, m, points)
+
+
+class _InSpace:
+    def __init__(self, space: Space, tolerance: float) -> None:
+        self.space = space
+        self.tolerance = tolerance
         unknowns = space.unknowns
         self._nodes = np.argsort(unknowns.index, kind="stable")  # of the mesh, in the order that the operator has them
         self._unknown = unknowns.index[self._nodes]
@@ -39,11 +93,10 @@ class Stray(NonLocalTerm):
         moments = np.bincount(space.mesh.cells.ravel(), np.repeat(space.Ms * space.mesh.volumes / 4, 4))[self._nodes]
         return sparse.csr_array((moments / space.moments[self._unknown], (self._unknown, np.arange(len(moments)))))
 
-    def set_up(self, progress: Callable[[str, float], None]) -> None:
+    def set_up(self, progress: Progress) -> None:
         from femllg.terms.demag.operator import StrayField
 
         self.operator = StrayField(*self._problem, progress=progress)
-        self.ready = True
 
     def expected_memory(self) -> int:
         from femllg.terms.demag.operator import estimate_memory
@@ -59,7 +112,6 @@ class Stray(NonLocalTerm):
         out[:] = self._means @ at_nodes
 
     def field_at(self, m: Floats, points: Floats) -> Floats:
-        """The field in A/m at any points (k, 3), in metres."""
         return self.operator.field_at(m[self._unknown], points)
 
 

@@ -1,0 +1,1 @@
+"""The stray field of tied layers, as a problem in the plane. `operator.SheetField` is the way in."""

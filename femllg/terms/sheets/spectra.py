@@ -1,0 +1,71 @@
+"""The grid's kernel: the wide Gaussians of each pair of sheets, as a tensor at each frequency.
+
+A Gaussian is a function of x times one of y, and so are its derivatives and their transforms. All that the boundaries
+decide is therefore in `_factors`, along one axis at a time.
+"""
+
+import math
+
+import numpy as np
+
+from femllg.numerics.arrays import Floats
+from femllg.terms.sheets.fourier import SHIFTS, frequencies
+from femllg.terms.sheets.gaussians import Pair, narrow_times, wide_times
+from femllg.terms.sheets.plan import Accuracy, Grid
+
+_MARGIN = 20  # grid points for each order of the splines, over which the inverse of their blur dies away
+
+
+def tensor_spectra(pairs: list[Pair], grid: Grid, accuracy: Accuracy) -> Floats:
+    """In the layout that `Convolution` takes, and scaled for its transforms."""
+    width = accuracy.width
+    height = max(abs(pair.offset) + pair.first + pair.second for pair in pairs)
+    times = wide_times(width, max(grid.spacing * max(grid.shape), height))
+    narrow = narrow_times(width, pairs)
+    nx, ny = grid.shape
+    spectra = np.zeros((ny, nx, len(SHIFTS), len(pairs), 6), np.float32)
+    kernels = [_blurred(times, count, grid.spacing, accuracy.order) for count in grid.shape]
+    factors = [list(map(_factors, kernels, shifts)) for shifts in SHIFTS]
+    for kind, pair in enumerate(pairs):
+        weights = pair.weights(times, width)
+        # The near part lacks the integral of the narrow Gaussians, which the first wide one carries for them.
+        weights[0] += pair.weights(narrow, width).sum(axis=0)
+        Q, J, C = weights.T[..., None] / (2 * nx * ny)
+        for shift, (x, y) in enumerate(factors):
+            tensor = spectra[:, :, shift, kind]
+            tensor[..., 0] = -_sum(Q * x[2], y[0])
+            tensor[..., 1] = -_sum(Q * x[0], y[2])
+            tensor[..., 2] = -_sum(J * x[2], y[0]) - _sum(J * x[0], y[2])
+            tensor[..., 3] = _sum(Q * x[1], y[1])
+            if C.any():
+                tensor[..., 4] = _sum(C * x[3], y[0]) + _sum(C * x[1], y[2])
+                tensor[..., 5] = _sum(C * x[0], y[3]) + _sum(C * x[2], y[1])
+    return spectra
+
+
+def _sum(x: Floats, y: Floats) -> Floats:
+    """Over the Gaussians. A product of matrices could give other bits on other numbers of threads."""
+    return np.einsum("ty,tx->yx", y, x)
+
+
+def _blurred(times: Floats, count: int, spacing: float, order: int) -> Floats:
+    """κ (4, times, count) such that Σ B(x − i) κ(i − j) B(y − j) interpolates a Gaussian, or its first derivatives."""
+    length = 2 ** math.ceil(math.log2(2 * (count + _MARGIN * order)))
+    variance = 2 * times[:, None]
+    x = spacing * np.fft.fftfreq(length, 1 / length)
+    slope = -x / variance
+    gaussian = np.exp(np.maximum(slope * x / 2, -300.0)) / np.sqrt(2 * math.pi * variance)
+    hermite = [np.ones_like(slope), slope, slope**2 - 1 / variance, slope**3 - 3 * slope / variance]
+    aliases = np.fft.rfftfreq(length) + np.arange(-30, 31)[:, None]
+    blur = (np.sinc(aliases) ** (2 * order)).sum(axis=0)
+    return np.fft.irfft(np.fft.rfft(gaussian * np.stack(hermite)) / blur)[..., :count]
+
+
+def _factors(kernels: Floats, shift: float) -> Floats:
+    """The transforms of the four derivatives between open ends. Those of the odd ones are i times the values given."""
+    count = kernels.shape[-1]
+    halves = np.fft.fft(kernels * np.exp(-2j * np.pi * shift * np.arange(count) / count))[..., frequencies(count)]
+    factors = np.empty(kernels.shape)
+    factors[::2] = 2 * halves[::2].real - kernels[::2, :, :1]
+    factors[1::2] = 2 * halves[1::2].imag
+    return factors
