@@ -14,6 +14,7 @@ from femllg.errors import InputError, SolverError
 from femllg.inputs.keys import check_keys, spelled
 from femllg.inputs.units import pretty
 from femllg.mesh import Mesh, topology
+from femllg.mesh.bodies import TOUCHING
 from femllg.mesh.picking import faces_where
 from femllg.model.forms import dot, grad
 from femllg.model.material import Material, Materials, cell_constants
@@ -105,6 +106,13 @@ class Conductor:
             raise InputError(f"{name}: the two contacts touch, which shorts them. Choose surfaces that lie apart.")
         key = source.tobytes(), drain.tobytes()
         if key not in self._solved:
+            if any(warning.startswith(TOUCHING) for warning in self.mesh.warnings):
+                log.warning(
+                    "%s: no current passes where %s, even with an [[interface]]. Weld them with mesh.merge = true if "
+                    "their faces match, or mesh them together.",
+                    name,
+                    TOUCHING,
+                )
             self._solved[key] = self._flow(source, drain, name)
             log.info("The resistance from %s to %s is %s.", *contacts, pretty(self._solved[key].resistance, "Ω"))
         return self._solved[key]

@@ -20,6 +20,9 @@ class Seam(LinearTerm):
 
     The first part cancels the force that the cells leave on their faces, so a uniform twist passes without a jump on
     any two meshes. The penalty P need then be only about A over a cell's height, and the seam is as stiff as a cell.
+
+    As in a mortar method, [m] is averaged round each node of the finer side. Two unlike meshes agree at every point
+    only where m is linear, so a penalty on the jump itself would stiffen layers of flat cells.
     """
 
     name = "exchange"
@@ -28,6 +31,7 @@ class Seam(LinearTerm):
         mesh = space.mesh
         if mesh.film:
             _require_free_layers(mesh, contact, frozen)
+        contact, pair = _finer_side_first(mesh, contact)
         polygon, areas, on_a, on_b = corner_rule(mesh.cells, len(mesh.points), contact)
         cells = np.stack([contact.a, contact.b]) // 4
         covered = np.bincount(cells.ravel(), np.tile(contact.areas.sum(axis=1), 2), len(mesh.cells))
@@ -43,16 +47,49 @@ class Seam(LinearTerm):
         flux -= _outward_slope(mesh, contact.b, A[cells[1]] * share_b)
         penalty = _MARGIN * (share_a**2 * bound_a + share_b**2 * bound_b)
 
-        jump = (on_b - on_a) @ space.unknowns.to_nodes
-        mixed = (flux[polygon] @ space.unknowns.to_nodes).T @ sparse.diags_array(areas) @ jump
-        Q = jump.T @ sparse.diags_array(penalty[polygon] * areas) @ jump + mixed + mixed.T
+        hats = _hats(on_a, (6 * pair + _direction(mesh, contact.a))[polygon])
+        weighted = hats.T @ sparse.diags_array(areas)  # integrates over each hat
+        hat_areas = weighted.sum(axis=1)
+        mean = sparse.diags_array(1 / np.where(hat_areas > 0, hat_areas, 1.0)) @ weighted
+        jump = mean @ (on_b - on_a) @ space.unknowns.to_nodes
+        mixed = (weighted @ flux[polygon] @ space.unknowns.to_nodes).T @ jump
+        Q = jump.T @ sparse.diags_array(weighted @ penalty[polygon]) @ jump + mixed + mixed.T
         super().__init__(space, Couplings(scalar=2 * Q.tocsr()))
+
+
+def _finer_side_first(mesh: Mesh, contact: Overlaps) -> tuple[Overlaps, Ints]:
+    """The contact with its smaller faces as `a`, and for each polygon a number for the two surfaces that meet there."""
+    sides = np.stack([contact.a, contact.b])
+    faces = topology.side_nodes(mesh.cells, sides.ravel())
+    patch = topology.components(faces[:, [0, 1, 1, 2]].reshape(-1, 2), len(mesh.points))[1]
+    surfaces = np.vstack([patch[faces[:, 0]].reshape(2, -1), mesh.tags[sides // 4]])
+    pair = np.unique(surfaces.T, axis=0, return_inverse=True)[1].ravel()
+    size_a, size_b = np.linalg.norm(area_vectors(mesh.positions[faces]), axis=1).reshape(2, -1)
+    swap = (np.bincount(pair, contact.areas.sum(axis=1) * (size_a - size_b)) > 0)[pair]
+    a, b = np.where(swap, sides[::-1], sides)
+    on_a, on_b = np.where(swap[:, None, None], [contact.on_b, contact.on_a], [contact.on_a, contact.on_b])
+    return Overlaps(a, b, on_a, on_b, contact.areas), pair
+
+
+def _direction(mesh: Mesh, sides: Ints) -> Ints:
+    """Which of +x, +y, +z, −x, −y and −z is nearest to each side's outward normal."""
+    vectors = area_vectors(mesh.positions[topology.side_nodes(mesh.cells, sides)])
+    return np.hstack([vectors, -vectors]).argmax(axis=1)
+
+
+def _hats(on_nodes: sparse.csr_array, surface: Ints) -> sparse.csr_array:
+    """The nodes' hat functions (points, hats), with a hat of its own for each `surface` (points,) at a node.
+
+    So no mean is taken round an edge of the contact, or over two bodies, where the flux differs.
+    """
+    entries = on_nodes.tocoo()
+    keys, hat = np.unique(surface[entries.row] * np.int64(on_nodes.shape[1]) + entries.col, return_inverse=True)
+    return sparse.csr_array((entries.data.clip(0), (entries.row, hat)), (on_nodes.shape[0], len(keys)))
 
 
 def _require_free_layers(mesh: Mesh, contact: Overlaps, frozen: Bools) -> None:
     """A film cannot twist away from a frozen layer, so the penalty, and with it the mesh, would set the coupling."""
-    vectors = area_vectors(mesh.positions[topology.side_nodes(mesh.cells, contact.a)])
-    stacked = np.abs(vectors[:, 2]) > np.linalg.norm(vectors[:, :2], axis=1)
+    stacked = _direction(mesh, contact.a) % 3 == 2
     cells = np.stack([contact.a, contact.b], axis=1) // 4
     for pair in cells[stacked & (frozen[cells].sum(axis=1) == 1)][:1]:
         free = mesh.regions[mesh.tags[pair[~frozen[pair]][0]]]

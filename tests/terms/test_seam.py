@@ -109,3 +109,28 @@ def test_stacked_films_turn_together_unless_one_is_frozen():
     assert sim.m[:, 1] == pytest.approx(0.01, rel=0.01)
     with pytest.raises(femllg.InputError, match=r"'b' is not frozen, but cannot move.*J1"):
         simulation(mesh, {"a": material(frozen=True), "b": material()}, interfaces=JOINED)
+
+
+@pytest.mark.parametrize("cells", [23, 31])
+def test_thin_layers_on_unlike_meshes_are_not_stiffened(cells):
+    """The free modes of a strip cost A k². On 20 matching cells the sixth is 7.4% too low."""
+    mesh = assembly(brick((100, 5, 0.3), (20, 1, 1)), brick((100, 5, 0.3), (cells, 1, 1), (0, 0, 0.3)))
+    sim = simulation(as_film(mesh, True), interfaces=JOINED)
+    root = np.sqrt(term_of(sim, Seam).space.moments / MS)
+    modes = np.linalg.eigvalsh(quadratic_form(sim) / np.outer(root, root))[1:7]
+    ratios = modes / (A * (np.arange(1, 7) * np.pi / 100e-9) ** 2)
+    assert ratios[0] == pytest.approx(1, abs=0.003) and ratios == pytest.approx(1, abs=0.08)
+
+
+def test_each_of_many_small_bodies_on_one_face_is_held():
+    dots = [brick((1, 1, 1), (1, 1, 1), (x, y, 5)) for x in (11, 14, 17) for y in (1, 4)]
+    parts = assembly(brick((20, 20, 5), (1, 1, 1)), *dots)
+    sim = simulation(femllg.Mesh(parts.points, parts.cells, "nm"), interfaces={"regions": "all", "exchange": 1})
+    lowest = np.linalg.eigvalsh(quadratic_form(sim)) / (A * 1e-9)
+    assert abs(lowest[0]) < 1e-9 and lowest[1] > 1e-3
+
+
+def test_a_current_that_cannot_cross_a_contact_is_warned_of(caplog):
+    mesh = assembly(brick((8, 2, 1), (2, 1, 1)), brick((4, 2, 1), (3, 1, 1), (2, 0, 1)))
+    flow = femllg.solve_current(mesh, material(conductivity=1e6), ["xmin", "xmax"])
+    assert flow.resistance == pytest.approx(8e-9 / (1e6 * 2e-18)) and "no current passes" in caplog.text
