@@ -27,6 +27,10 @@ class InputError(ValueError):
         return escaped(super().__str__())
 
 
+class AssignmentError(InputError, AttributeError):
+    """An assignment to an attribute that would change nothing."""
+
+
 class SolverError(RuntimeError):
     """A solver did not converge. The simulation still holds the last good state.
 

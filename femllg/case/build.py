@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import femllg.mesh
 from femllg.case.case import Case
+from femllg.case.doubts import case_doubts
 from femllg.case.regions import Regions
 from femllg.errors import InputError
 from femllg.inputs.keys import check_keys, flag, spelled
+from femllg.inputs.scope import scoped
 from femllg.inputs.units import quantity
+from femllg.inputs.variables import define
 from femllg.mesh import Mesh
 from femllg.mesh.mesh import as_film
 from femllg.model import material
@@ -37,9 +41,12 @@ def build(case: Case, threads: int | None) -> tuple[Simulation, list[dict[str, A
     """The simulation, and each stage as the simulation understands it."""
     from femllg.simulation import Simulation
 
-    tables = case.tables
+    with case.blamed():
+        scope = define(case.tables["variables"], case.tables["waveforms"])
+    tables = scoped(case.tables, scope)
+    case = replace(case, tables=tables)
     checkpoint_seconds(case)
-    regions = Regions(case)
+    regions = Regions(case, scope)
     mesh = _mesh(case, regions)
     materials, states = regions.on(mesh)
     with case.blamed("initial"):
@@ -54,16 +61,15 @@ def build(case: Case, threads: int | None) -> tuple[Simulation, list[dict[str, A
             surface_anisotropy=tables["surface_anisotropy"],
             interfaces=tables["interface"],
             columns=tables["output"].get("columns", ()),
+            variables=scope,
             threads=threads,
             progress=False,
         )
     except InputError as error:
         raise InputError(case.locate(*_placed(str(error), case, mesh))) from None
-    stages = []
-    for index, stage in enumerate(tables["stage"]):
-        with case.blamed("stage", str(index)):
-            stages.append(sim.check_stage(**stage))
-    return sim, stages
+    with case.blamed():
+        doubts = list(case_doubts(tables | {"rows": regions.rows}, scope, case.overridden))
+    return sim, sim.check_run(case.stages, lambda index: case.blamed("stage", str(index)), doubts)
 
 
 def checkpoint_seconds(case: Case) -> float:

@@ -19,7 +19,7 @@ from femllg.model import material
 from femllg.output.files import OutputError, require_format
 
 FORMAT = 1
-TABLES = ("mesh", "material", "region", "initial", "demag", "solver", "output")
+TABLES = ("variables", "waveforms", "mesh", "material", "region", "initial", "demag", "solver", "output")
 KINDS = ("evolve", "relax", "hysteresis", "forc")
 STATE_KINDS = ("m", "file", "field", "state")
 # The keys of [mesh] and [initial] depend on their kind, and Simulation knows those of the other tables.

@@ -48,8 +48,10 @@ def seen_from(folder: Path, file: Path) -> str:
 
 def changed(value: Any, change: Callable[[Key, Any], Any], key: Key = ()) -> Any:
     """A copy of a case's tables with `change(key, path)` in place of each path."""
+    if key[:1] == ("waveforms",) and len(key) == 2:
+        return change(key, value)
     if key and not isinstance(value, dict) and (key[-1].lower() == "file" or key == ("material", "table")):
-        return value if key[:2] == ("mesh", "regions") else change(key, value)
+        return value if key[:2] == ("mesh", "regions") or key[0] == "variables" else change(key, value)
     if isinstance(value, dict):
         return {name: changed(item, change, (*key, name)) for name, item in value.items()}
     if isinstance(value, list):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from femllg.case import spreadsheet
 from femllg.errors import InputError, blamed
+from femllg.inputs.scope import Scope, scoped
 from femllg.model.material import UNITS, Material, parse
 from femllg.model.named_materials import constants_of
 
@@ -26,18 +27,23 @@ class _Entry(NamedTuple):
 
 
 class Regions:
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, scope: Scope) -> None:
         self.case = case
         given = dict(case.tables["material"])
         table = given.pop("table", None)
         with case.blamed("material"):
             self.base = _over({}, given)
         self._entries = [
-            _Entry(row.region, row.keys, partial(blamed, f"{table}, line {row.line}"), True)
+            _Entry(row.region, scoped(row.keys, scope), partial(blamed, f"{table}, line {row.line}"), True)
             for row in (spreadsheet.read(table) if table else [])
         ]
         for name, keys in case.tables["region"].items():
             self._entries.append(_Entry(name, keys, partial(case.blamed, "region", name), False))
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The keys of each row of the CSV table."""
+        return [entry.keys for entry in self._entries if entry.from_table]
 
     def all_materials(self) -> dict[str, Material]:
         """Every material that the case describes, before there is a mesh: a mesher chooses its cell size by them."""

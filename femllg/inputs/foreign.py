@@ -94,6 +94,11 @@ def translation(name: str, known: Collection[str]) -> str | None:
     return next((way for place, theirs, way in _OTHERWISE if place in known and _is_among(name, theirs)), None)
 
 
+def counterpart(name: str, known: Collection[str]) -> str | None:
+    """The known name for one of the others', if there is a single one."""
+    return next((ours for ours, theirs, _ in _SAME if ours in known and _is_among(name, theirs)), None)
+
+
 def _is_among(name: str, names: str) -> bool:
     return _fold(name) in _fold(names).split()
 

@@ -37,10 +37,12 @@ def scope_of(text: str) -> Scope:
 
 def scoped(given: Any, scope: Scope) -> Any:
     """A copy of what a user gave, in which each text that uses a name knows it. What was shared stays shared."""
+    if not scope:
+        return given
     copies: dict[int, Any] = {}
 
     def copied(item: Any) -> Any:
-        if isinstance(item, str) and scope and not isinstance(item, Scoped):
+        if isinstance(item, str) and not isinstance(item, Scoped):
             item = Scoped(item)
             item.scope = scope
         elif type(item) in (dict, list, tuple):

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from femllg.errors import InputError
+from femllg.errors import AssignmentError, InputError
 from femllg.inputs.keys import check_keys, choice, flag
+from femllg.inputs.scope import uses
 from femllg.inputs.units import quantity
 
 SCHEMES = ("auto", "exponential", "backward-euler", "projected-euler", "midpoint", "rkmk")
 _MOST_BITS = 128  # of a whole number: what NumPy's generators keep of a seed
+_ROUNDING = 1e-9  # what a quotient such as L/(5*nm) may lack of a whole number
 DEMAG_TOLERANCE = 1e-3
 
 
@@ -38,7 +40,16 @@ def demag_tolerance(value: Any) -> float:
     return within(value, "demag.tolerance", 1e-6, 0.1)
 
 
+def counted(value: Any, name: str) -> Any:
+    """A formula of the user's variables as a whole number, if it is one. Anything else stays as it is."""
+    if not (isinstance(value, str) and uses(value)):
+        return value
+    number = quantity(value, "", name)
+    return round(number) if abs(number - round(number)) < _ROUNDING else number
+
+
 def whole(value: Any, name: str, least: int = 1) -> int:
+    value = counted(value, name)
     integral = isinstance(value, int | np.integer) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not integral or value < least:
         raise InputError(f"{name}: must be a whole number, {least} or more, not {value!r:.60}.")
@@ -47,8 +58,17 @@ def whole(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class _Settings:
+    def __setattr__(self, key: str, value: Any) -> None:
+        if key in vars(self) or key not in self.__dataclass_fields__:
+            table = type(self).__name__.removesuffix("Settings").lower()
+            raise AssignmentError(
+                f"{table}.{key} is fixed when a Simulation is made. Make a new one that starts from this state: "
+                f'femllg.Simulation(mesh, material, {table}={{"{key}": ...}}, m=sim.m).'
+            )
+        super().__setattr__(key, value)
+
     def as_dict(self) -> dict[str, Any]:
         """The keys that have a value; given again, they make the same settings."""
         return {key: value for key, value in asdict(self).items() if value is not None}
@@ -59,7 +79,7 @@ class _Settings:
         return {key: value for key, value in checked.items() if value is not None}
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class SolverSettings(_Settings):
     scheme: str
     xi: float
@@ -85,7 +105,7 @@ class SolverSettings(_Settings):
         return cls(scheme, xi, dt, max_dt, tolerance, newton, whole(given.get("seed", 0), "solver.seed", 0))
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class DemagSettings(_Settings):
     enabled: bool
     tolerance: float

@@ -33,7 +33,9 @@ def _is_respelled(typed: str, known: str) -> bool:
 
 def _is_mistyped(typed: str, known: str) -> bool:
     these, those = _words(typed), _words(known)
-    if len(typed) > _LONG and "".join(these) == "".join(those) + "s":
+    if len(known) > _SHORT and "".join(these) == "".join(those) + "s":
+        return True
+    if len(typed) >= _LONG and typed == known[:-1] and known[-1].isalpha():
         return True
     return len(these) == len(those) > 0 and all(a == b or _is_slip(a, b) for a, b in zip(these, those, strict=True))
 

@@ -17,12 +17,22 @@ from femllg.inputs.formula import CONSTANTS, VARIABLES, Formula, shorten
 from femllg.inputs.scope import Definition, Scope, names_in, scoped, uses
 from femllg.inputs.units import as_text, has_unit, in_si, is_plain, quantity
 
+Names = Mapping[str, Any] | None  # the table [variables] or [waveforms]
 MOST_NAMES = 1000
 
 
-def define(variables: Mapping[str, Any] | None, waveforms: Mapping[str, Any] | None) -> Scope:
-    """A variable is a number, a number with a unit or a formula, which may use other names in any order."""
-    scope: dict[str, Definition] = {}
+class _Defined(dict[str, Definition]):
+    """A scope that is complete."""
+
+
+def define(variables: Names, waveforms: Names) -> Scope:
+    """A variable is a number, a number with a unit or a formula, which may use other names in any order.
+
+    What this returns may be given again as `variables`, and no file is then read a second time.
+    """
+    if isinstance(variables, _Defined) and not waveforms:
+        return variables
+    scope = _Defined()
     for name, given in _named(waveforms, "waveforms").items():
         with blamed(f"waveforms.{name}"):
             is_file = isinstance(given, str | os.PathLike)

@@ -10,6 +10,8 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.keys import flag
+from femllg.inputs.settings import counted
+from femllg.inputs.slips import formula_slips
 from femllg.inputs.units import quantity
 from femllg.mesh import geometry, topology
 from femllg.mesh.layers import mirrored_layers
@@ -64,7 +66,7 @@ def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = No
     """
     scale = metres_per(unit)
     lengths = [length(value, scale, "box") for value in _three(size, "box", "lengths")]
-    counts = _three(cells, "cells", "whole numbers")
+    counts = [counted(count, "cells") for count in _three(cells, "cells", "whole numbers")]
     if not all(isinstance(n, int | float | np.integer) and n is not True and n >= 1 and n % 1 == 0 for n in counts):
         raise InputError(f"cells: expected three whole numbers of at least 1, not {cells!r}")
     require_room(6.0 * math.prod(map(float, counts)), "cells")
@@ -89,7 +91,7 @@ def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = No
         tags=tags.astype(np.int64),
         regions=names,
         surfaces=_sides(points, tetrahedra),
-        warnings=size_warnings(points, unit, scale),
+        warnings=[*size_warnings(points, unit, scale), *formula_slips({"regions": regions}, points * scale)],
         format="box",
         film=flag(film, "film"),
         _recipe=Recipe(keys, partial(_of_format_1, lengths, counts, tags_alike)),

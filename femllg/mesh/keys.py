@@ -6,9 +6,12 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
+from femllg.inputs.settings import counted
+from femllg.inputs.units import quantity
 
 
 def whole_number(given: Any, name: str, least: int = 0) -> int:
+    given = counted(given, name)
     if isinstance(given, bool) or not isinstance(given, int | np.integer) or given < least:
         raise InputError(f"{name}: expected a whole number of at least {least}, not {given!r}")
     return int(given)
@@ -19,6 +22,8 @@ def direction(given: Any, name: str) -> np.ndarray:
     if isinstance(given, str):
         axis = choice(given.lstrip("+"), ("x", "y", "z", "-x", "-y", "-z"), name)
         return np.eye(3)["xyz".index(axis[-1])] * (-1 if axis[0] == "-" else 1)
+    if isinstance(given, list | tuple):
+        given = [quantity(part, "", name) if isinstance(part, str) else part for part in given]
     try:
         vector = np.array(given, float)
     except (TypeError, ValueError):

@@ -1,7 +1,6 @@
 """A checked tetrahedral mesh with its regions and surfaces."""
 
 from collections.abc import Mapping
-from difflib import get_close_matches
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.keys import flag
+from femllg.inputs.typos import nearest
 from femllg.inputs.units import length_unit
 from femllg.mesh import geometry, topology
 from femllg.mesh.bodies import Bodies, check_bodies
@@ -284,7 +284,7 @@ def _find(wanted: Any, names: Mapping[Any, str], kind: str) -> Any:
         if len(matches) == 1:
             return matches[0]
     choices = [name if name == str(key) else f"{name} (tag {key})" for key, name in names.items()]
-    hint = "".join(f" Did you mean {name!r}?" for name in get_close_matches(text, list(names.values()), 1))
+    hint = f" Did you mean {meant!r}?" if (meant := nearest(text, names.values())) else ""
     has = f"Its {kind}s are {listed(choices, 30)}." if choices else f"It has no named {kind}s."
     raise InputError(f"{kind} {wanted!r} is not in the mesh. {has}{hint}")
 

@@ -10,7 +10,9 @@ import numpy as np
 from femllg.constants import GAMMA
 from femllg.errors import InputError
 from femllg.inputs.keys import check_keys, flag
+from femllg.inputs.scope import scoped, uses
 from femllg.inputs.values import Field, Value, unit_vectors
+from femllg.inputs.variables import define
 from femllg.model.named_materials import constants_of
 from femllg.model.resolution import shortest_length
 from femllg.numerics.arrays import Bools, Floats, Ints
@@ -78,26 +80,31 @@ class Material:
         conductivity: In S/m, for solved currents.
         magnetic: False leaves the region out of the magnet.
         frozen: True keeps m as it is, in every stage. A condition such as "x < 10*nm" freezes the cells where it holds.
+        variables, waveforms: Names for the formulas of this material, as for a Simulation.
 
     Example:
         cobalt = femllg.Material(Ms="1400 kA/m", A=3e-11, Ku=5.2e5, Ku_axis=(0, 0, 1), alpha=0.1)
     """
 
-    def __init__(self, **constants: Unpack[Constants]) -> None:
+    def __init__(self, *, variables: Any = None, waveforms: Any = None, **constants: Unpack[Constants]) -> None:
+        self._scope = define(variables, waveforms)
         given = {key: value for key, value in check_keys(constants, KEYS).items() if value is not None}
+        given = scoped(given, self._scope)
         self._given = given
         self._values = {key: parse(key, value) for key, value in given.items()}
         if self.magnetic and "Ms" not in given:
             raise InputError('Ms: missing. Give the saturation magnetisation, such as Ms = "800 kA/m".')
 
     @classmethod
-    def named(cls, name: str, **changes: Unpack[Constants]) -> Material:
+    def named(
+        cls, name: str, *, variables: Any = None, waveforms: Any = None, **changes: Unpack[Constants]
+    ) -> Material:
         """A material from the built-in list, such as "permalloy", with any constants changed or added.
 
         Example:
             permalloy = femllg.Material.named("permalloy", alpha=0.01)
         """
-        return cls(**constants_of(name) | check_keys(changes, KEYS))
+        return cls(variables=variables, waveforms=waveforms, **constants_of(name) | check_keys(changes, KEYS))
 
     def replace(self, **changes: Unpack[Constants]) -> Material:
         """A copy with some constants changed; None removes one.
@@ -105,7 +112,7 @@ class Material:
         Example:
             damped = material.replace(alpha=1)
         """
-        return Material(**self._given | check_keys(changes, KEYS))
+        return Material(variables=self._scope, **self._given | check_keys(changes, KEYS))
 
     def largest_cell(self) -> float:
         """The cell size in metres that resolves the exchange length and the wall width; infinite if none applies."""
@@ -163,13 +170,13 @@ def parse(key: str, given: Any) -> Any:
 
 
 def _is_condition(given: Any) -> bool:
-    return callable(given) or (isinstance(given, str) and any(sign in given for sign in "<>"))
+    return callable(given) or (isinstance(given, str) and ("<" in given or ">" in given or bool(uses(given))))
 
 
 def magnetic_cells(mesh: Mesh, materials: Materials) -> Bools:
     """False for the cells with magnetic=False or Ms = 0."""
     mask = np.zeros(len(mesh.cells), bool)
-    for tag, material, cells in _by_region(mesh, materials, None):
+    for tag, material, cells in by_region(mesh, materials, None):
         if material.magnetic:
             mask[cells] = _in_region(mesh, tag, material, "Ms", cells) > 0
     if not mask.any():
@@ -183,7 +190,7 @@ def cell_constants(mesh: Mesh, materials: Materials, keep: Bools | None = None) 
     Scalars are (cells,), axes (cells, 3) and cubic_axes (cells, 3, 3) with rows a1, a2, a3. An absent constant is 0,
     an absent alpha NaN. What is uniform is a read-only view.
     """
-    regions = _by_region(mesh, materials, keep)
+    regions = by_region(mesh, materials, keep)
     position = np.arange(len(mesh.cells)) if keep is None else np.cumsum(keep) - 1
     count = int(position[-1]) + 1
     constants = {}
@@ -199,7 +206,7 @@ def cell_constants(mesh: Mesh, materials: Materials, keep: Bools | None = None) 
     return constants
 
 
-def _by_region(mesh: Mesh, materials: Materials, keep: Bools | None) -> list[tuple[int | None, Material, Ints]]:
+def by_region(mesh: Mesh, materials: Materials, keep: Bools | None) -> list[tuple[int | None, Material, Ints]]:
     """Each region that has cells, with its material and cell indices; the tag is None for the whole mesh."""
     cells = np.arange(len(mesh.cells)) if keep is None else np.flatnonzero(keep)
     if isinstance(materials, Material):

@@ -21,10 +21,11 @@ MATERIALS: dict[str, tuple[dict[str, Any], str]] = {
     "CoFeB": ({"Ms": 1.25e6, "A": 1.5e-11}, _SPIN_WAVE_TOOLKIT),
     "Nd2Fe14B": ({"Ms": "1.61 T", "A": 7.7e-12, "Ku": 4.3e6}, "mammos-mumag-matrixfree's example hard_axis_loop"),
     "YIG": ({"Ms": 1.4e5, "A": 3.6e-12}, _SPIN_WAVE_TOOLKIT),
+    "Fe3O4": ({"Ms": 4.81e5, "A": 1.335e-11, "K1": -1.327e4}, "m4db's fits against temperature, at 20 °C"),
     "FeGe": ({"Ms": 3.84e5, "A": 8.78e-12, "D_bulk": 1.58e-3}, "Fidimag's script for a skyrmion in an FeGe disc"),
 }
 _ALIASES = {"galfenol": "Fe81.3Ga18.7", "FeGa": "Fe81.3Ga18.7", "Py": "permalloy", "NdFeB": "Nd2Fe14B"}
-_ALIASES |= {"iron": "Fe", "cobalt": "Co", "nickel": "Ni"}
+_ALIASES |= {"iron": "Fe", "cobalt": "Co", "nickel": "Ni", "magnetite": "Fe3O4"}
 
 
 def constants_of(name: str) -> dict[str, Any]:

@@ -78,8 +78,6 @@ def resolution_warnings(mesh: Mesh, constants: Mapping[str, Floats], demag: bool
                     else "Walls and vortices will be too stiff or stick to the mesh: refine it, or check its unit."
                 )
             )
-    if (largest := float(constants["Ms"].max())) < 2e3:
-        warnings.append(f'Ms is only {largest:.4g} A/m. A bare number is SI: write "1 T" or "800 emu/cm^3" if meant.')
     cubic = constants["K1"].any() or constants["K2"].any()
     if cubic and mesh.orientations and (constants["cubic_axes"] == np.eye(3)).all():
         warnings.append('The mesh has grain orientations, but the cubic axes are x, y, z. Set cubic_axes = "grain".')

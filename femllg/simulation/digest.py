@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from femllg.inputs.scope import described
 from femllg.inputs.values import Value
 
 
@@ -30,8 +31,12 @@ def describe(given: Any) -> Any:
         return describe(given.tolist())
     if isinstance(given, list | tuple):
         return [describe(item) for item in given]
+    if isinstance(given, str):
+        return described(given)
     if isinstance(given, bool) or given is None:
         return given
+    if isinstance(given, int) and given.bit_length() > 64:  # a seed, of which every digit counts
+        return hex(given)
     if isinstance(given, int | float):
         return float(f"{given:.13g}") if np.isfinite(given) else str(given)
     return Value(given, "", "function", time=True).describe() if callable(given) else "".join(str(given).split())

@@ -3,13 +3,14 @@
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
+from femllg.inputs.scope import Scope, scoped
 from femllg.inputs.settings import SolverSettings
 from femllg.mesh import Mesh
 from femllg.mesh.recipe import recipe_of
@@ -19,7 +20,9 @@ from femllg.observables.row import Observables
 from femllg.output import checkpoint
 from femllg.output.files import latest
 from femllg.output.observer import Observer
+from femllg.output.progress import ProgressDisplay
 from femllg.output.table import Table
+from femllg.simulation.doubts import run_doubts, stage_doubts
 from femllg.simulation.notices import Notices
 from femllg.simulation.problem import Problem
 from femllg.simulation.stages import KINDS
@@ -38,6 +41,8 @@ class Driver(ABC):
 
     _anew: Callable[..., "Driver"]  # sets the same problem up on another mesh
     _fingerprint: dict[str, str]
+    _scope: Scope  # the user's variables and waveforms
+    _checked_stages = 0  # those whose warnings `check_run` has given
 
     def __init__(
         self, problem: Problem, solver: SolverSettings, observables: Observables, m: Floats, threads: int
@@ -197,8 +202,34 @@ class Driver(ABC):
             self.stage -= 1
             self._open = True
 
+    def check_run(
+        self,
+        stages: Sequence[tuple[str, Mapping[str, Any]]],
+        blamed: Callable[[int], AbstractContextManager[None]],
+        doubts: Iterable[str],
+    ) -> list[dict[str, Any]]:
+        """Check all stages of a case before the first is run, warn of them and of `doubts`, and describe each."""
+        described = []
+        t = self.t
+        for index, (kind, keys) in enumerate(stages):
+            with blamed(index), self._threads():
+                stage = self._stage(kind, keys)
+            for doubt in stage_doubts(stage, self._problem, t, written=True):
+                self._notices.give_in_stage(index, doubt)
+            described.append(stage.describe())
+            t += stage.parsed.get("duration") or 0.0
+        for doubt in (*run_doubts(stages, self.solver, self._problem.constants), *doubts):
+            self._warn(doubt)
+        self._checked_stages = len(stages)
+        return described
+
     def _stage(self, kind: str, keys: Mapping[str, Any]) -> Stage:
-        return KINDS[choice(kind, KINDS, "kind")](self._problem, self.solver, self.stage, keys)
+        return KINDS[choice(kind, KINDS, "kind")](self._problem, self.solver, self.stage, scoped(keys, self._scope))
+
+    def _warn_of(self, stage: Stage) -> None:
+        written = any(not isinstance(observer, ProgressDisplay) for observer in self.observers)
+        for doubt in stage_doubts(stage, self._problem, self.t, written):
+            self._notices.give_in_stage(self.stage, doubt)
 
     def _run(self, kind: str, keys: Mapping[str, Any]) -> Table:
         stage = self._stage(kind, keys)
@@ -208,6 +239,8 @@ class Driver(ABC):
             checkpoint.require_same(saved, given)
         else:
             self._first_row = len(self._table_of(stage))
+            if self.stage >= self._checked_stages:
+                self._warn_of(stage)
         with self._watched():
             self._begin(stage, resumed)
             with self._threads():

@@ -9,9 +9,11 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.inputs.keys import spelled
 from femllg.inputs.settings import DemagSettings
+from femllg.inputs.slips import formula_slips
 from femllg.mesh import Mesh
 from femllg.mesh.columns import columns
 from femllg.model.current import Conductor
+from femllg.model.doubts import material_doubts, table_doubts
 from femllg.model.film import thickness_warnings, tied_state
 from femllg.model.frozen import require_free_nodes
 from femllg.model.interfaces import Interfaces
@@ -64,6 +66,7 @@ class Problem:
         self.field = EffectiveField(self.space, terms)
         self.stray = next((term for term in terms if isinstance(term, Stray)), None)
         self.warnings = [*mesh.repairs, *cuts.mesh_warnings]
+        self.warnings += material_doubts(mesh, materials) + table_doubts(mesh, surface_anisotropy, cuts.tables)
         self.warnings += resolution_warnings(self.mesh, self.constants, demag.enabled)
         if ties is not None:
             self.warnings += thickness_warnings(self.mesh, ties, self.constants, demag.enabled)
@@ -93,7 +96,7 @@ class Problem:
                 log.warning("m: the array fits both the given mesh and sim.mesh. It is taken in the order of sim.mesh.")
         if given is None:
             raise InputError("m: missing. Give the initial magnetisation, such as m=(1, 0, 0).")
-        doubts: list[str] = []
+        doubts = list(formula_slips({"m": given}, self.mesh.positions))
         m = initial_state(given, self.mesh, doubts, self.constants["frozen"] != 0)
         m, lost = tied_state(self.space, m) if self.mesh.film else (self.space.from_mesh(m), [])
         for doubt in doubts + lost:

@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.inputs.scope import scoped
 from femllg.inputs.settings import DemagSettings, SolverSettings, whole
-from femllg.inputs.units import pretty
+from femllg.inputs.units import pretty, quantity
 from femllg.inputs.values import Quantity
+from femllg.inputs.variables import Names, define
 from femllg.mesh import Mesh
 from femllg.model.material import Materials
 from femllg.model.tables import Tables
@@ -25,7 +27,9 @@ from femllg.output.ownership import CHECKPOINT
 from femllg.output.progress import ProgressDisplay, in_notebook
 from femllg.output.table import Table
 from femllg.output.vtu import write_vtu
+from femllg.simulation.assignment import FixedConstants, require_effect
 from femllg.simulation.digest import digest
+from femllg.simulation.doubts import setting_doubts
 from femllg.simulation.driver import Driver
 from femllg.simulation.problem import Problem
 from femllg.simulation.stages.keys import EvolveKeys, ForcKeys, HysteresisKeys, RelaxKeys
@@ -51,6 +55,8 @@ class Simulation(Driver):
         surface_anisotropy: Dicts with Ks in J/m², and the surface that has it.
         interfaces: Dicts with two regions, and their coupling (J1 and J2 in J/m², or a share of the exchange).
         columns: More columns for the table, such as "skyrmion_number".
+        variables: Names for the formulas here and in the stages, such as {"angle": "30 deg"}.
+        waveforms: Signals that formulas call, as in "pulse(t)": each name with a CSV file or a pair (times, values).
         threads: The most threads to use. The default is all cores.
         out: A folder to write as `femllg run` does.
         force: Whether to replace a run in that folder.
@@ -74,6 +80,8 @@ class Simulation(Driver):
         surface_anisotropy: Tables = (),
         interfaces: Tables = (),
         columns: Sequence[str] = (),
+        variables: Names = None,
+        waveforms: Names = None,
         threads: int | None = None,
         out: str | Path | None = None,
         force: bool = False,
@@ -82,12 +90,16 @@ class Simulation(Driver):
         began = time.perf_counter()
         if not isinstance(mesh, Mesh):
             raise InputError(f"mesh: expected a Mesh from read_mesh, box, shape or point, not {mesh!r:.60}.")
+        self._scope = define(variables, waveforms)
+        m, demag, solver, surface_anisotropy, interfaces = scoped(
+            (m, demag, solver, surface_anisotropy, interfaces), self._scope
+        )
         self.demag = DemagSettings.parse(demag, mesh.is_point)
         settings = SolverSettings.parse(solver)
-        threads = thread_limit() if threads is None else min(whole(threads, "threads"), thread_limit())
+        threads = _thread_count(threads)
         problem = Problem(mesh, material, self.demag, terms, surface_anisotropy, interfaces)
         super().__init__(problem, settings, Observables(problem.field, columns), problem.state(m), threads)
-        self.constants = problem.constants
+        self.constants = FixedConstants(problem.constants)
         self._fingerprint = {"initial state": digest(self.m)}
         self._anew = partial(
             Simulation,
@@ -99,6 +111,7 @@ class Simulation(Driver):
             surface_anisotropy=surface_anisotropy,
             interfaces=interfaces,
             columns=columns,
+            variables=self._scope,
             threads=threads,
             progress=False,
         )
@@ -106,9 +119,22 @@ class Simulation(Driver):
             self.observers.append(RunFolder(out, force))
         if progress or (progress is None and in_notebook()):
             self.observers.append(ProgressDisplay())
-        for warning in self._problem.warnings:
+        for warning in (*self._problem.warnings, *setting_doubts(settings, self.demag)):
             self._warn(warning)
         self.setup_seconds = time.perf_counter() - began
+        self._made = True
+
+    if not TYPE_CHECKING:  # or checkers would accept an assignment to any name
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            """An assignment takes effect, or is refused with the right way."""
+            if name == "t":
+                value = value if isinstance(value, float) else quantity(value, "s", "t")
+            elif name == "threads":
+                value = _thread_count(value)
+            elif not name.startswith("_") and "_made" in vars(self):
+                require_effect(name, value, hasattr(self, name), extensible=type(self) is not Simulation)
+            super().__setattr__(name, value)
 
     @property
     def m(self) -> Floats:
@@ -119,7 +145,7 @@ class Simulation(Driver):
 
     @m.setter
     def m(self, given: Any) -> None:
-        self._m = self._problem.state(given)
+        self._m = self._problem.state(scoped(given, self._scope))
         self._abandon_stage()
 
     def evolve(self, /, duration: Quantity | None = None, **keys: Unpack[EvolveKeys]) -> Table:
@@ -192,7 +218,9 @@ class Simulation(Driver):
     def check_stage(self, /, kind: str, **keys: Any) -> dict[str, Any]:
         """Check a stage's keys without solving. Returns the stage as data that JSON can hold."""
         with self._threads():
-            return self._stage(kind, keys).describe()
+            stage = self._stage(kind, keys)
+        self._warn_of(stage)
+        return stage.describe()
 
     def stray_field(self, points: Any) -> Floats:
         """H_demag in A/m at places outside the magnet, in an array of the same shape.
@@ -297,3 +325,7 @@ class Simulation(Driver):
         mean = ", ".join(f"{value:.4f}" for value in self._space.mean(self._m))
         progress = f"{self.stage} stages done, t = {pretty(self.t, 's')}"
         return f"<Simulation: {len(self.mesh.points)} nodes, {progress}, ⟨m⟩ = ({mean})>"
+
+
+def _thread_count(given: Any) -> int:
+    return thread_limit() if given is None else min(whole(given, "threads"), thread_limit())

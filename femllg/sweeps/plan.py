@@ -15,8 +15,9 @@ from femllg.case import paths, settings
 from femllg.case.build import build
 from femllg.case.case import Case
 from femllg.case.document import split_key
-from femllg.errors import InputError
+from femllg.errors import InputError, blamed
 from femllg.mesh.read import companions
+from femllg.sweeps.ranges import expanded
 
 Vary = Mapping[str, Iterable[Any]] | Iterable[str]
 
@@ -53,7 +54,9 @@ def _parsed(text: str) -> tuple[str, list[Any]]:
         raise InputError(f"--vary {text}: expected KEY=A,B,C with no empty value, as in material.alpha=0.1,0.2.")
     if any(settings.split_list(f"{item},0") != [item, "0"] for item in items):
         raise InputError(f"--vary {text}: a bracket or quotation mark has no partner.")
-    return key.strip(), [settings.parse_value(item) for item in items]
+    with blamed(f"--vary {text}"):
+        lists = [expanded(item, MOST_RUNS) or [settings.parse_value(item)] for item in items]
+    return key.strip(), [value for values in lists for value in values]
 
 
 def _listed(key: str, values: Any) -> list[Any]:

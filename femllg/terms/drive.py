@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Drive:
             probes = _probes(value, points) if chosen is None else chosen[_probes(value, points[chosen])]
             self._formulas = [formula.at(points[probes]) for formula in value.formulas if "t" in formula.variables]
             self._function = value.at(points, probes) if value.is_callable else None
+            self._corners = [found for formula in value.formulas if (found := formula.corners(points[probes]))]
 
     @classmethod
     def on_nodes(cls, value: Value, space: Space) -> "Drive":
@@ -72,7 +74,8 @@ class Drive:
         if self._function:
             times = np.linspace(t, t + duration, min(_MOST_CALLS, 2 + int(duration / _CALL_SPACING)))
             return max(now, *(float(np.abs(self._function(time)).max()) for time in times))
-        times = np.linspace(t, t + duration, _MOST_SAMPLES + 1)[:, None]
+        times = np.linspace(t, t + duration, _MOST_SAMPLES + 1)
+        times = np.concatenate([times, *(t + duration * corners(t, duration) for corners in self._corners)])[:, None]
         return max(now, *(float(np.nan_to_num(abs(formula(times)), posinf=0).max()) for formula in self._formulas))
 
     def variation(self, t: float, dt: float, factor: float = 1.0) -> float:
@@ -87,6 +90,9 @@ class Drive:
         s = _fractions(dt / (_CALL_SPACING if self._function else RESOLUTION))
         if self._function:
             return factor * _roughness(s, np.array([self._function(time).ravel() for time in t + dt * s[:, 0]]))
+        if self._corners:  # a waveform's rows are known, so a pulse in it is seen however short it is
+            edges = np.unique(np.concatenate([s[:, 0], *(corners(t, dt) for corners in self._corners)]))
+            return factor * sum(_roughness_between(edges, formula, t, dt) for formula in self._formulas)
         return factor * sum(_roughness(s, formula(t + dt * s)) for formula in self._formulas)
 
 
@@ -102,10 +108,20 @@ def _fractions(intervals: float) -> Floats:
 
 
 def _roughness(s: Floats, samples: Floats) -> float:
-    start, middle, end = samples[0], samples[len(s) // 2], samples[-1]
-    parabola = start + s * (end - start) + 4 * s * (1 - s) * (middle - (start + end) / 2)
+    parabola = _parabola(s, samples[0], samples[len(s) // 2], samples[-1])
     # A sample that is not a number is reported, with its place and time, when the solver gets there.
     return float(np.nan_to_num(abs(samples - parabola), posinf=0).mean(axis=0).max())
+
+
+def _roughness_between(edges: Floats, formula: Callable[[Floats], Floats], t: float, dt: float) -> float:
+    """The same mean over uneven parts of the step, by the midpoint rule."""
+    s = (edges[:-1, None] + edges[1:, None]) / 2
+    parabola = _parabola(s, *formula(t + dt * np.array([[0], [0.5], [1]])))
+    return float((np.diff(edges) @ np.nan_to_num(abs(formula(t + dt * s) - parabola), posinf=0)).max())
+
+
+def _parabola(s: Floats, start: Floats, middle: Floats, end: Floats) -> Floats:
+    return start + s * (end - start) + 4 * s * (1 - s) * (middle - (start + end) / 2)
 
 
 def _probes(value: Value, points: Floats) -> Ints:
