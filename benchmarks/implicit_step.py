@@ -76,7 +76,7 @@ def kernels(side):
     work = {
         "sparse product": (lambda: operator.apply(m, out), matrix + 2 * vector),
         "field with cubic anisotropy": (lambda: equation.evaluate(m, 0.0, out), field),
-        "explicit step, 5 stages": (lambda: explicit.attempt(m, 0.0, 1e-14, 1e-5), 5 * field + 56 * vector),
+        "explicit step, 5 stages": (lambda: explicit.attempt(m, 0.0, 1e-14, None), 5 * field + 56 * vector),
         "rotation, field and residual": (newton._residual, field + 10 * vector),
         "blocks of the Jacobian": (lambda: newton._linearise(False), 23 * vector),
         "factorisation": (newton.system.factorise, matrix // 2 + 9 * vector),

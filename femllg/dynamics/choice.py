@@ -10,7 +10,8 @@ from femllg.numerics.saving import Entries, Saved
 _EXPLICIT_WORK = 5  # a step
 _SETTLING = 12  # implicit steps left out of the comparison, while the step grows
 _BLOCK = 12  # implicit steps between comparisons
-_FIRST_WAIT, _LONGEST_WAIT = 20, 3000  # explicit steps at the stability limit before a trial
+_FIRST_WAIT = 20  # explicit steps at the stability limit before a trial
+_LONGEST_WAIT = 3000
 
 
 class Choice(Saved):
@@ -43,11 +44,14 @@ class AutoChoice(Choice):
     }
 
     def __init__(self, explicit: Rkmk, implicit: Implicit) -> None:
-        self._explicit, self._implicit = explicit, implicit
+        self._explicit = explicit
+        self._implicit = implicit
         self.schemes = [explicit, implicit]
         self._trying = False
-        self._steps, self._wait = 0, _FIRST_WAIT
-        self._time = self._work = 0.0
+        self._wait = _FIRST_WAIT
+        self._steps = 0
+        self._time = 0.0  # that the implicit steps under comparison have covered
+        self._work = 0.0
 
     @property
     def scheme(self) -> Scheme:  # type: ignore[override]
@@ -55,12 +59,14 @@ class AutoChoice(Choice):
 
     def observe(self, dt: float, proposal: float, room: float) -> None:
         stable = self._explicit.stable_step
-        work, self._implicit.work = self._implicit.work, 0.0
+        work = self._implicit.work
+        self._implicit.work = 0.0
         if not self._trying:
             held = proposal > 1.5 * stable and room > 3 * stable
             self._steps = self._steps + 1 if held else max(0, self._steps - 1)
             if self._steps >= self._wait:
-                self._trying, self._steps, self._time, self._work = True, -_SETTLING, 0.0, 0.0
+                self._trying = True
+                self._count_from(-_SETTLING)
             return
         self._steps += 1
         if self._steps > 0:
@@ -68,6 +74,12 @@ class AutoChoice(Choice):
             self._work += work
         if self._steps == _BLOCK:
             if self._work * stable > _EXPLICIT_WORK * self._time:
-                self._trying, self._wait = False, min(2 * self._wait + 100, _LONGEST_WAIT)
+                self._trying = False
+                self._wait = min(2 * self._wait + 100, _LONGEST_WAIT)
                 self._implicit.restart()
-            self._steps, self._time, self._work = 0, 0.0, 0.0
+            self._count_from(0)
+
+    def _count_from(self, steps: int) -> None:
+        self._steps = steps
+        self._time = 0.0
+        self._work = 0.0

@@ -18,7 +18,8 @@ class Equation:
     """The field and the nodal constants. Whoever controls the step decides how the non-local field is supplied."""
 
     def __init__(self, field: EffectiveField, alpha: Floats, gamma: Floats) -> None:
-        self.field, self.alpha = field, alpha
+        self.field = field
+        self.alpha = alpha
         gamma = field.space.unknowns.hold(np.array(gamma, float))  # a frozen node does not precess
         self.beta = gamma / (1 + alpha**2)
         self.speeds = gamma / np.sqrt(1 + alpha**2)  # |∂t m| for a unit torque
@@ -50,7 +51,8 @@ class Equation:
             return 0.0
         speeds = self.speeds[:, None]
         v = np.random.default_rng(0).standard_normal((self.nodes, 3)) * self.field.coupling_size[:, None]
-        image, rate = np.empty_like(v), 1.0
+        image = np.empty_like(v)
+        rate = 1.0
         for _ in range(_POWER_ITERATIONS):
             v /= np.sqrt(inner(v, v))
             self.field.couple(v, image)

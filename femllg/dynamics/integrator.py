@@ -32,7 +32,7 @@ def make_stepper(
     newton_tolerance = settings.newton_tolerance or (_THERMAL_NEWTON_TOLERANCE if noisy else None)
 
     def implicit(name: str) -> Implicit:
-        return Implicit(equation, name, settings.xi, newton_tolerance)
+        return Implicit(equation, name, settings.xi, newton_tolerance, settings.tolerance)
 
     if name == "auto":
         choice: Choice = AutoChoice(Rkmk(equation), implicit("exponential"))

@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from femllg.dynamics.stepping import AdaptiveStep, Stepper, even_step
+from femllg.dynamics.accuracy import DECAY_ERROR, FREQUENCY_ERROR, LEAST_DAMPING, Resolution
+from femllg.dynamics.stepping import SAFETY, AdaptiveStep, Stepper, even_step
 from femllg.errors import SolverError
 from femllg.numerics.arrays import Floats
 from femllg.numerics.linalg.arrays import combine, max_norm
@@ -16,31 +17,36 @@ _POINTS = 5
 _MEAN_ERROR = (1 / 2, 5 / 12, 3 / 8, 251 / 720, 95 / 288)
 _FIRST_WINDOW = 2e-14  # s
 _GROWTH = 1.5
+_SLIVER = 0.05  # of the window before it
 
 
 class Multirate(Stepper):
     """The forecast is the polynomial through the last evaluations.
 
-    At the end of a window the field is evaluated. What the forecast missed, as a rotation of any node, must be under
-    the tolerance; else the window is taken back. A mode that the forecast makes unstable shows in this miss while it
-    is still as small as the tolerance, and the window shrinks until it is stable.
+    At the end of a window the field is evaluated. What the forecast missed, as a rotation of any node, must be within
+    the error allowed; else the window is taken back. A mode that the forecast makes unstable shows in this miss while
+    it is still as small as that error, and the window shrinks until it is stable.
     """
 
     saved: ClassVar[Entries] = {"inner": "inner", "fields": Nodal("_fields"), "times": "_times", "window": "_window"}
 
     def __init__(self, inner: AdaptiveStep) -> None:
         self.inner = inner
-        self.m, self.t = inner.m, inner.t
+        self.m = inner.m
+        self.t = inner.t
         self._fields = np.zeros((_POINTS, *inner.m.shape))
         self._fields[0] = inner.equation.field.stray_field(inner.m)
         self._times = [inner.t]  # of each field; the oldest is overwritten
         self._window = _FIRST_WINDOW
         self._miss = np.empty_like(inner.m)
+        self._resolution = _resolution(float(inner.equation.alpha.min()))
         inner.equation.stray_forecast = self._add_forecast
 
     def advance(self, until: float) -> None:
-        inner, equation = self.inner, self.inner.equation
-        start, before = inner.t, inner.get_state()
+        inner = self.inner
+        equation = inner.equation
+        start = inner.t
+        before = inner.get_state()
         while True:
             span = even_step(until - start, min(self._window, 1 / equation.stray_rate))
             end = until if span == until - start else start + span
@@ -48,12 +54,10 @@ class Multirate(Stepper):
             while inner.t < end:
                 inner.advance(end)
             field = equation.field.stray_field(inner.m)
-            np.negative(field, out=self._miss)
-            self._add_forecast(end, self._miss)
-            points = len(self._times)
-            error = _MEAN_ERROR[points - 1] * span * equation.speed * max_norm(self._miss, across=inner.m)
-            factor = 0.85 * (inner.tolerance / max(error, 1e-9 * inner.tolerance)) ** (1 / (points + 1))
-            if error <= inner.tolerance:
+            error = self._error(end, span, field)
+            allowed = self._allowed(span)
+            factor = SAFETY * max(error / allowed, 1e-9) ** (-1 / (len(self._times) + 1))
+            if error <= allowed:
                 break
             inner.tally.rejected += sum(inner.tally.steps.values()) - sum(steps.values())
             inner.tally.steps = steps
@@ -64,11 +68,30 @@ class Multirate(Stepper):
         # Growing from the proposal, not from the span, lets one window take the place of two between output times.
         self._window = min(span * factor, max(min(self._window * _GROWTH, 2 * span), self._window))
         self._remember(end, span, field)
-        self.t, self.dt = inner.t, inner.dt
+        self.t = inner.t
+        self.dt = inner.dt
+
+    def _error(self, end: float, span: float, field: Floats) -> float:
+        """The largest turn of a node, in radians, by what the forecast missed of `field`."""
+        np.negative(field, out=self._miss)
+        self._add_forecast(end, self._miss)
+        mean_miss = _MEAN_ERROR[len(self._times) - 1] * max_norm(self._miss, across=self.m)
+        return self.inner.equation.speed * span * mean_miss
+
+    def _allowed(self, span: float) -> float:
+        """A window as short as the first may have no history to go by: at the start, or where a drive jumps."""
+        if span <= _FIRST_WINDOW * _GROWTH:
+            return self.inner.tolerance
+        return self.inner.motion.allowance(span, self._resolution).error
 
     def _remember(self, t: float, span: float, field: Floats) -> None:
         times = sorted(self._times)
-        if len(times) > 1 and span < 0.05 * (times[-1] - times[-2]):
+        sliver = _SLIVER * (times[-1] - times[-2]) if len(times) > 1 else 0.0
+        if self._window < sliver:  # the field has changed its course, and the older points only mislead
+            self._fields[0] = self._fields[self._times.index(times[-1])]
+            self._times = times[-1:]
+            slot = 1
+        elif span < sliver:
             slot = self._times.index(times[-1])  # two points so close would magnify the field's rounding errors
         else:
             slot = len(times) if len(times) < _POINTS else self._times.index(times[0])
@@ -88,3 +111,9 @@ class Multirate(Stepper):
     def set_state(self, state: dict[str, object], prefix: str = "") -> None:
         super().set_state(state, prefix)
         self.t = self.inner.t
+
+
+def _resolution(alpha: float) -> Resolution:
+    """The forecast's error is of even order, so it feeds a wave or damps it, and must be small beside α."""
+    share = min(DECAY_ERROR * max(alpha, LEAST_DAMPING), FREQUENCY_ERROR / 2)  # the steps need a part too
+    return Resolution(_MEAN_ERROR[-1], _POINTS + 1, (share / _MEAN_ERROR[-1]) ** (1 / _POINTS))

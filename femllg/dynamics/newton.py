@@ -51,7 +51,9 @@ class Newton:
     """After `solve`, `theta` holds the rotation vectors, `m1` the new state and `residuals` the course of max |F|."""
 
     def __init__(self, equation: Equation, xi: float, rational: bool) -> None:
-        self.equation, self.xi, self.rational = equation, xi, rational
+        self.equation = equation
+        self.xi = xi
+        self.rational = rational
         self.theta, self.m1, self._mid, self._H, self._F, self._b, self._u, self._Ku = np.zeros((8, equation.nodes, 3))
         self._blocks = np.empty((equation.nodes, 3, 3))
         self.iterations = 0
@@ -69,7 +71,8 @@ class Newton:
         With `polish`, aim at a hundredth of it, so that many steps do not pile up what the linear solves leave.
         """
         self._step = m0, t + self.xi * dt, dt
-        self.residuals, self.linearised = [self._residual()], False
+        self.residuals = [self._residual()]
+        self.linearised = False
         if self.xi == 0:
             add_multiple(self.theta, -1.0, self._F)
             _advance(m0, self.theta, self.xi, self.rational, self.m1, self._mid)
@@ -77,8 +80,10 @@ class Newton:
 
         # Left out of the matrix, the non-local field converges by this factor a pass. If that is slow, it goes in.
         lag = self.xi * dt * self.equation.stray_rate if self.equation.stray_is_exact else 0.0
-        stray, lag = (True, 0.0) if lag > _SLOW_LAG else (False, lag)
-        goal = first_goal = tolerance
+        stray = lag > _SLOW_LAG
+        lag = 0.0 if stray else lag
+        goal = tolerance
+        first_goal = tolerance
         if polish and not self.equation.stray_is_exact:
             goal = max(0.01 * tolerance, min(tolerance, _ROUNDING))
             # A guess that is merely good enough is still corrected once: extrapolation would magnify what it leaves.
@@ -155,7 +160,8 @@ class Newton:
 @threaded
 def _advance(m0: Floats, theta: Floats, xi: float, rational: bool, m1: Floats, mid: Floats) -> None:
     for i in prange(len(m0)):
-        old, turn = load(m0, i), load(theta, i)
+        old = load(m0, i)
+        turn = load(theta, i)
         new = add(old, apply(skew_resolvent(scale(xi, turn)), cross(turn, old))) if rational else rotate(turn, old)
         store(m1, i, new)
         store(mid, i, add_scaled(old, xi, sub(new, old)))
@@ -222,7 +228,10 @@ def _correct(
 ) -> None:
     """θ ← θ + fraction × δθ"""
     for i in prange(len(theta)):
-        turn, new, mean, move = load(theta, i), load(m1, i), load(mid, i), load(u, i)
+        turn = load(theta, i)
+        new = load(m1, i)
+        mean = load(mid, i)
+        move = load(u, i)
         dH = add(apply(load_matrix(blocks, i), move), load(Ku, i))
         dw = add_scaled(angular_velocity(mean, dH, alpha[i], beta[i]), alpha[i] * beta[i], cross(move, load(H, i)))
         change = sub(scale(dt * xi, dw), load(F, i))
@@ -244,7 +253,8 @@ def _steered(theta: Vector, m0: Vector, m1: Vector, move: Vector, spin: float) -
     amounts at neighbouring nodes. Taking that out lets Newton converge at thousands of times the explicit limit.
     """
     change = dexp_inverse(theta, add_scaled(cross(m1, move), spin, m1))
-    theta, target = add(theta, change), add(m1, move)
+    theta = add(theta, change)
+    target = add(m1, move)
     if dot(change, change) > 1e-16:
         target = scale(1 / math.sqrt(dot(target, target)), target)
         for _ in range(4):

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from femllg.dynamics.accuracy import DECAY_ERROR, FREQUENCY_ERROR, LEAST_DAMPING, Allowance, Resolution
 from femllg.dynamics.equation import Equation, angular_velocity
 from femllg.dynamics.scheme import Scheme
 from femllg.numerics.arrays import Floats
@@ -25,6 +26,10 @@ _WEIGHTS = np.array(
     ]
 )
 _ERROR = np.array([2, 0, -9, 8, -1]) / 30
+# A step of phase z shifts a wave's phase by z⁵/720, and takes z⁸/3456 from its amplitude. The turn about m
+# and the changing steps of an elliptical orbit make the loss up to three times that.
+_PHASE_SHIFT = 1 / 720
+_LOSS = 3 / 3456
 _MARGIN = 0.95  # of the stability limit: at the limit itself the fastest modes would not be damped
 
 
@@ -42,12 +47,17 @@ class Rkmk(Scheme):
         self.equation = equation
         self.m1, self._theta, self._H = np.zeros((3, equation.nodes, 3))
         self._rates = np.zeros((len(_TIMES), equation.nodes, 3))
-        radius = _MARGIN * stable_radius(float(equation.alpha.min()), float(equation.alpha.max()))
+        least_alpha = float(equation.alpha.min())
+        for_frequency = (FREQUENCY_ERROR / _PHASE_SHIFT) ** (1 / 4)
+        for_decay = (DECAY_ERROR * max(least_alpha, LEAST_DAMPING) / _LOSS) ** (1 / 7)
+        self.resolution = Resolution(_PHASE_SHIFT, 5, min(for_frequency, for_decay))
+        radius = _MARGIN * stable_radius(least_alpha, float(equation.alpha.max()))
         self.stable_step = radius / equation.stiffness if equation.stiffness else math.inf
         self._unstable = False
 
-    def attempt(self, m0: Floats, t: float, dt: float, tolerance: float | None) -> float:
-        equation, weights = self.equation, dt * _WEIGHTS
+    def attempt(self, m0: Floats, t: float, dt: float, allowed: Allowance | None) -> float:
+        equation = self.equation
+        weights = dt * _WEIGHTS
         self._unstable = dt > self.stable_step / _MARGIN
         if self._unstable:
             return math.inf
@@ -59,7 +69,13 @@ class Rkmk(Scheme):
         self.work += len(_TIMES)
         self.turn = max_norm(self._theta)
         combine(dt * _ERROR, self._rates, self._H)
-        return max_norm(self._H, across=self.m1)
+        return max_norm(self._H, across=self.m1) * (self._drift_weight(allowed) if allowed else 1.0)
+
+    def _drift_weight(self, allowed: Allowance) -> float:
+        """The error of a drift's speed grows as the turn to the fourth power. The estimate does not tell it from the
+        rest, so where it can matter all must meet its bound."""
+        share = min(self.turn / self.resolution.phase, 1.0) ** 4
+        return max(share * allowed.error / allowed.drift_error, 1.0)
 
     def failure(self) -> str:
         if self._unstable:
@@ -93,7 +109,8 @@ def _stage(
 ) -> None:
     """Store this stage's rate of θ, then the θ and m of the following stage."""
     for block in prange(block_count(len(m0))):
-        turn, rate = block_of(theta, block), block_of(rates[stage], block)
+        turn = block_of(theta, block)
+        rate = block_of(rates[stage], block)
         if stage == 0:
             turn[:] = 0.0
         _rates(turn, block_of(m, block), block_of(H, block), block_of(alpha, block), block_of(beta, block), rate)

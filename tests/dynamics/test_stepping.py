@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 import femllg
+from femllg.inputs.settings import SCHEMES
+from femllg.output.observer import Observer
 from tests.samples import PERMALLOY, graded, jittered, means, twist
 
 GAMMA = 2.211e5
+PARTICLE = femllg.point(volume="1000 nm^3")
 PULSES = {
     "square": ("where(abs(t - 0.7123*ns) < 0.5*ps, 1e6, 0)", 1e-6),
     "gaussian": ("1e6*exp(-((t - 0.7123*ns)/(0.2*ps))^2)", 2e-7 * np.sqrt(np.pi)),
@@ -114,6 +117,65 @@ def test_the_forecast_stray_field_gives_the_motion_of_the_exact_one():
         trace, report = switching(mesh, 5e-11, scheme=scheme)
         assert abs(trace - exact).max() < bound
         assert report["demag_evaluations"] <= report["steps"] + report["rejected_steps"]
+
+
+def test_a_window_whose_forecast_fails_is_taken_back():
+    """A sudden field comes in the middle of a window that the calm before it has made long."""
+    ends = []
+    for solver in {"scheme": "rkmk", "dt": 5e-14}, {}:
+        sim = femllg.Simulation(jittered((30, 20, 6), (3, 2, 1)), PERMALLOY, (1, 0, 0), solver=solver)
+        sim.relax()
+        if solver:  # fixed steps must not straddle the jump
+            sim.evolve(2e-11)
+            sim.evolve(3e-12, H=(0, 1e6, 0))
+        else:
+            sim.evolve(2.3e-11, H=(0, "1e6*(t > 20*ps)", 0))
+        ends.append(sim.m)
+    assert abs(ends[1] - ends[0]).max() < 1e-4
+
+
+class Steps(Observer):
+    def __init__(self):
+        self.lengths = []
+
+    def progress(self, sim, fraction, dt):
+        self.lengths.append(dt or 0.0)
+
+
+@pytest.mark.parametrize(
+    ("solver", "keys"),
+    [
+        *(({"scheme": scheme}, {}) for scheme in SCHEMES),
+        ({"dt": 3e-15}, {}),
+        ({}, {"temperature": 300}),
+    ],
+)
+@pytest.mark.parametrize("mesh", [PARTICLE, jittered((30, 20, 6), (3, 2, 1))], ids=["point", "stray field"])
+def test_no_step_is_longer_than_max_dt(mesh, solver, keys):
+    """The limit is under the first step that step control would take."""
+    sim = femllg.Simulation(mesh, PERMALLOY, (1, 0, 0), solver=solver | {"max_dt": 3e-15})
+    sim.observers.append(steps := Steps())
+    sim.evolve(1e-13, table_every=2.5e-14, **keys)
+    assert 0 < max(steps.lengths) <= 3e-15 * (1 + 1e-9)
+    assert sim.reports[0]["steps"] >= 1e-13 / 3e-15
+
+
+@pytest.mark.parametrize("keys", [{}, {"temperature": 300}])
+def test_max_dt_holds_after_resuming(keys):
+    first, second = (femllg.Simulation(PARTICLE, PERMALLOY, (1, 0, 0), solver={"max_dt": 1e-14}) for _ in "12")
+    first.evolve(1e-13, **keys)
+    second.set_state(first.get_state())
+    second.reopen_stage()
+    second.observers.append(steps := Steps())
+    second.evolve(3e-13, **keys)
+    assert second.t == 3e-13
+    assert 0 < max(steps.lengths) <= 1e-14 * (1 + 1e-9)
+
+
+def test_a_max_dt_that_would_never_end_is_refused():
+    sim = femllg.Simulation(femllg.point(), PERMALLOY, (1, 0, 0), solver={"max_dt": 1e-30})
+    with pytest.raises(femllg.InputError, match=r"solver.max_dt: .* 1e\+21 steps"):
+        sim.evolve(1e-9)
 
 
 @pytest.mark.parametrize("dt", [5e-13, 1e-11])

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from femllg.dynamics.equation import Equation
+from femllg.dynamics.implicit import own_damping
 from femllg.dynamics.integrator import make_stepper, scheme_name
 from femllg.dynamics.stepping import FixedStep, Tally
 from femllg.errors import InputError
@@ -22,7 +23,9 @@ from femllg.terms.gather import stage_report
 
 _SAME_TIME = 1e-9  # relative; output times this close are one
 _MOST_STEPS = 1e12
+_LONG_STEP = 1e-12  # s: about the most that an adaptive step on a mesh comes to
 _COARSE_STEP = 0.1  # rad of estimated error in one fixed step
+_FALSE_DAMPING = 0.01  # of α: what a scheme may add to it without a warning
 
 
 class Evolve(Stage):
@@ -56,11 +59,13 @@ class Evolve(Stage):
             raise InputError('duration: missing. Give the time to evolve for, such as "1 ns".')
         self.duration = positive(self.keys["duration"], "s", "duration", zero=True)
         every = {key: optional(self.keys.get(key), "s", key) for key in ("table_every", "snapshot_every")}
-        self.table_every, self.snapshot_every = every.values()
+        self.table_every = every["table_every"]
+        self.snapshot_every = every["snapshot_every"]
         for key, interval, most, what in (
             ("table_every", self.table_every, MAX_ROWS, "rows"),
             ("snapshot_every", self.snapshot_every, MAX_SNAPSHOTS, "snapshots"),
-            ("duration", self.solver.dt or (1e-12 if not self.problem.mesh.is_point else None), _MOST_STEPS, "steps"),
+            ("duration", self.solver.dt or (None if self.problem.mesh.is_point else _LONG_STEP), _MOST_STEPS, "steps"),
+            ("solver.max_dt", self.solver.max_dt, _MOST_STEPS, "steps"),
         ):
             if interval and self.duration / interval > most:
                 raise InputError(
@@ -80,10 +85,13 @@ class Evolve(Stage):
         self.tally = Tally()
         self.equation = Equation(self.field, self.alpha, self.gamma)
         self.stepper = make_stepper(self.equation, self.solver, self.tally, m, t, self.duration)
-        self._start, self._elapsed = t, 0.0  # `_elapsed` is the last output time, counted from the start
-        self._rows = self._snapshots = 0  # the last multiples that were written
+        self._start = t
+        self._elapsed = 0.0  # the last output time, counted from the start
+        self._rows = 0  # the last multiples that were written
+        self._snapshots = 0
         self._begun = False
         self._warn_of_instability()
+        self._warn_of_false_damping()
 
     def set_state(self, state: dict[str, Any], prefix: str = "") -> None:
         super().set_state(state, prefix)
@@ -107,8 +115,11 @@ class Evolve(Stage):
                 stepper.advance(until)
                 if stepper.t < until:
                     yield Progress(stepper.m, stepper.t, (stepper.t - self._start) / self.duration, stepper.dt)
-            row, snapshot = (time <= stop * (1 + _SAME_TIME) for time in (row_at, snapshot_at))
-            self._elapsed, self._rows, self._snapshots = stop, self._rows + row, self._snapshots + snapshot
+            row = row_at <= stop * (1 + _SAME_TIME)
+            snapshot = snapshot_at <= stop * (1 + _SAME_TIME)
+            self._elapsed = stop
+            self._rows += row
+            self._snapshots += snapshot
             self._warn_of_coarse_step()
             yield Progress(stepper.m, stepper.t, stop / self.duration, stepper.dt, row or last, snapshot or last)
 
@@ -128,7 +139,8 @@ class Evolve(Stage):
 
     def _warn_of_instability(self) -> None:
         """With ξ < ½ a fixed step can blow up the fastest modes while |m| stays 1."""
-        dt, xi = self.solver.dt, self.solver.xi
+        dt = self.solver.dt
+        xi = self.solver.xi
         if dt and xi < 0.5:
             alpha = float(self.alpha.min())
             z = dt * self.equation.stiffness * complex(-alpha, 1) / math.hypot(alpha, 1)
@@ -136,6 +148,16 @@ class Evolve(Stage):
                 self.warnings.append(
                     f"With xi = {xi:g} and solver.dt = {pretty(dt, 's')}, the shortest spin waves of this mesh grow "
                     "without bound. Use a shorter step, or xi = 0.5."
+                )
+
+    def _warn_of_false_damping(self) -> None:
+        if self.duration and not isinstance(self.stepper, FixedStep):
+            added = own_damping(self.scheme, self.solver.xi, self.solver.tolerance)
+            if added > _FALSE_DAMPING * self.alpha.min():
+                self.warnings.append(
+                    f"This scheme is of first order, and can change the damping by about {added:.1g}, where alpha is "
+                    f"{self.alpha.min():g}. Waves will decay at the wrong rate, unless solver.scheme and solver.xi are "
+                    "left at their defaults."
                 )
 
     def _warn_of_coarse_step(self) -> None:
