@@ -21,6 +21,7 @@ __all__ = [
     "Table",
     "Term",
     "box",
+    "converge",
     "load",
     "point",
     "read_mesh",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from femllg.model.material import Material
     from femllg.output.table import Table
     from femllg.simulation import Simulation
+    from femllg.sweeps.converge import converge
     from femllg.sweeps.driver import sweep
     from femllg.sweeps.loading import load
     from femllg.terms.term import Term
@@ -54,6 +56,7 @@ else:
         "Material": "model.material",
         "Table": "output.table",
         "Simulation": "simulation",
+        "converge": "sweeps.converge",
         "sweep": "sweeps.driver",
         "load": "sweeps.loading",
         "Term": "terms.term",

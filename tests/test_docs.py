@@ -16,7 +16,7 @@ from tests.samples import PERMALLOY, gmsh_or_skip
 
 ROOT = Path(__file__).parent.parent
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-SLOW = {"pictures", "sweeps", "validation"}
+SLOW = {"command-line", "convergence", "pictures", "sweeps", "validation"}
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 WITH_CODE = [name for name, page in PAGES.items() if BLOCK.search(page.read_text("utf-8"))]
 

@@ -8,16 +8,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import femllg.mesh
+from femllg.case import fineness
 from femllg.case.case import Case
 from femllg.case.doubts import case_doubts
 from femllg.case.regions import Regions
 from femllg.errors import InputError
 from femllg.inputs.keys import check_keys, flag, spelled
-from femllg.inputs.scope import scoped
+from femllg.inputs.scope import Scope, scoped
 from femllg.inputs.units import quantity
 from femllg.inputs.variables import define
 from femllg.mesh import Mesh
 from femllg.mesh.mesh import as_film
+from femllg.mesh.subdivide import subdivided
 from femllg.model import material
 from femllg.output.folder import CHECKPOINT_SECONDS
 
@@ -37,17 +39,15 @@ def simulation(case: Case) -> Simulation:
     return build(case, None)[0]
 
 
-def build(case: Case, threads: int | None) -> tuple[Simulation, list[dict[str, Any]]]:
-    """The simulation, and each stage as the simulation understands it."""
+def build(case: Case, threads: int | None, mesh: Mesh | None = None) -> tuple[Simulation, list[dict[str, Any]]]:
+    """The simulation, and each stage as the simulation understands it. `mesh` is `mesh_of(case)`, if at hand."""
     from femllg.simulation import Simulation
 
-    with case.blamed():
-        scope = define(case.tables["variables"], case.tables["waveforms"])
-    tables = scoped(case.tables, scope)
-    case = replace(case, tables=tables)
+    case, scope = with_names(case)
+    tables = case.tables
     checkpoint_seconds(case)
     regions = Regions(case, scope)
-    mesh = _mesh(case, regions)
+    mesh = mesh or _refined_mesh(case, regions)
     materials, states = regions.on(mesh)
     with case.blamed("initial"):
         m = _initial(case.tables["initial"], states, mesh, materials)
@@ -82,12 +82,32 @@ def checkpoint_seconds(case: Case) -> float:
     return seconds
 
 
-def _mesh(case: Case, regions: Regions) -> Mesh:
-    table = case.tables["mesh"]
+def mesh_of(case: Case) -> Mesh:
+    """The case's whole mesh, with the regions that are not magnetic."""
+    case, scope = with_names(case)
+    return _refined_mesh(case, Regions(case, scope))
+
+
+def with_names(case: Case) -> tuple[Case, Scope]:
+    """The case with its variables and waveforms known to its texts, and those names."""
+    with case.blamed():
+        scope = define(case.tables["variables"], case.tables["waveforms"])
+    return replace(case, tables=scoped(case.tables, scope)), scope
+
+
+def _refined_mesh(case: Case, regions: Regions) -> Mesh:
+    with case.blamed("mesh"):
+        table, parts = fineness.applied(case.tables["mesh"])
+    mesh = _mesh(case, table, regions)
+    with case.blamed("mesh"):
+        return subdivided(mesh, parts)
+
+
+def _mesh(case: Case, table: dict[str, Any], regions: Regions) -> Mesh:
     if spelled("shape", table):
         common = ("shape", "unit", "cell_size", "film")
         keys = {spelled(key, common) or key: value for key, value in table.items()}
-        materials = regions.all_materials()
+        materials = fineness.needs(regions.all_materials(), case.tables["mesh"])
         with case.blamed("mesh"):
             _require(keys, ["unit"])
             if reserved := {"kind", "material"} & set(keys):
@@ -95,7 +115,9 @@ def _mesh(case: Case, regions: Regions) -> Mesh:
             film = keys.pop("film", False)
             return as_film(femllg.mesh.shape(keys.pop("shape"), material=materials, **keys), film)
     with case.blamed("mesh"):
-        keys = check_keys(table, ["shape", *(key for known in _MESH_KEYS.values() for key in known)], "mesh")
+        keys = check_keys(
+            table, ["shape", "fineness", *(key for known in _MESH_KEYS.values() for key in known)], "mesh"
+        )
         if not flag(keys.get("point", False), "point"):
             keys.pop("point", None)
         kinds = [kind for kind in _MESH_KEYS if kind in keys]

@@ -22,6 +22,7 @@ COMMANDS = (
     "run",
     "plot",
     "sweep",
+    "converge",
     "mesh",
     "validate",
 )

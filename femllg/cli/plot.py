@@ -5,12 +5,19 @@ from typing import Annotated, Any
 
 import typer
 
+from femllg.cli.run import Settings
 from femllg.errors import InputError
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a sweep.", show_default=False)],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the pictures go. Default: into DIR.")] = None,
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR|CASE", help="The folder of a run or a sweep, or a case file.", show_default=False),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where the pictures go. Default: DIR, or CASE's name with .preview."),
+    ] = None,
     format: Annotated[str, typer.Option(metavar="ENDING", help="png, pdf, svg, ...")] = "png",
     movie: Annotated[bool, typer.Option("--movie", help="Also animate the snapshots, as m.gif.")] = False,
     movie_format: Annotated[
@@ -31,20 +38,31 @@ def command(
     arrows: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Arrows along the longest side; 0 for none.")
     ] = None,
+    settings: Settings = None,
 ) -> None:
-    """Draw a run or a sweep: graphs, the magnetisation, a movie, a spectrum."""
+    """Draw a run or a sweep: graphs, the magnetisation, a movie, a spectrum. Or draw a case before it runs."""
     from femllg import plot
+    from femllg.case.preview import is_case_file
     from femllg.sweeps.folder import DESCRIPTION
 
     film = f"m.{movie_format.lstrip('.')}" if movie_format else movie
-    if (folder / DESCRIPTION).exists():
+    look: dict[str, Any] = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
+    if is_case_file(folder):
+        if film or spectrum or column or stage is not None or snapshot is not None:
+            raise InputError(
+                f"{folder}: is a case, so only its mesh and its initial state can be drawn. For stages, snapshots, a "
+                "spectrum or a movie, run it and name the run's folder."
+            )
+        album = plot.plot_case(folder, out or f"{folder.stem}.preview", overrides=settings or (), format=format, **look)
+    elif settings:
+        raise InputError(f"--set changes a case file, and {folder} is none: its name does not end with .toml.")
+    elif (folder / DESCRIPTION).exists():
         if film or view or snapshot is not None or arrows is not None or color != "direction":
             raise InputError(
                 f"{folder}: is a sweep. For the magnetisation or a movie, name the folder of one of its runs."
             )
         album = plot.plot_sweep(folder, out or folder, format=format, spectrum=spectrum, column=column, stage=stage)
     else:
-        look: dict[str, Any] = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
         options: dict[str, Any] = {
             "format": format,
             "movie": film,

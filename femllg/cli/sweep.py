@@ -8,6 +8,14 @@ import typer
 from femllg.cli.run import CaseFile, Settings
 from femllg.errors import SolverError
 
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes on this machine. Default: one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use your own Dask scheduler: its address or its file.")
+]
+Threads = Annotated[int, typer.Option(metavar="N", min=1, help="The threads of each run.")]
+
 
 def command(
     case_file: CaseFile,
@@ -18,14 +26,10 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The output folder. Default: the case's name with .sweep.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Processes on this machine. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use your own Dask scheduler: its address or its file.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
-    threads: Annotated[int, typer.Option(metavar="N", min=1, help="The threads of each run.")] = 1,
+    threads: Threads = 1,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show only warnings and errors.")] = False,
     resume: Annotated[bool, typer.Option("--resume", help="Skip the runs in DIR that have finished.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier sweep in DIR.")] = False,

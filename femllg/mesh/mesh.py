@@ -174,6 +174,17 @@ class Mesh:
         """Draw the regions, and save the picture as `file`. The options are those of `femllg.plot.plot_mesh`."""
         return import_module("femllg.plot").plot_mesh(self, file, **options)
 
+    def save(self, file: Any) -> None:
+        """Write the mesh in its own unit. `read_mesh` gives it back with its regions, surfaces and orientations.
+
+        Args:
+            file: A name that ends with .msh, for Gmsh's format, or with .vtu, for ParaView's.
+
+        Example:
+            mesh.save("strip.msh")
+        """
+        import_module("femllg.output.mesh_file").save_mesh(self, file)
+
     def __repr__(self) -> str:
         if self.is_point:
             return f"<Mesh: a point of {self.volumes[0]:g} m³>"

@@ -39,10 +39,11 @@ def write_vtu(path: str | Path, mesh: Mesh, point_data: Mapping[str, Floats], ti
 
 
 class VtuWriter:
-    """Writes any number of files of one mesh."""
+    """Writes any number of files of one mesh. `tables` are arrays (rows, columns) for their field data."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, tables: Mapping[str, Any] | None = None) -> None:
         self.mesh = mesh
+        self._tables = tables or {}
 
     def write(self, path: str | Path, point_data: Mapping[str, Floats], time: float | None = None) -> None:
         facts, geometry = self._constant
@@ -62,10 +63,13 @@ class VtuWriter:
     @cached_property
     def _constant(self) -> tuple[bytes, bytes]:
         mesh = self.mesh
-        facts = [_fact("femllg_format", FORMAT), _fact("metres_per_unit", float(mesh.scale))]
+        facts = [_fact("femllg_format", FORMAT)]
+        if mesh.unit:  # a mesh that is only converted may have none
+            facts.append(_fact("metres_per_unit", float(mesh.scale)))
         facts += [
             _fact(REGION + name, int(tag)) for tag, name in region_labels(mesh.regions).items() if name != str(tag)
         ]
+        facts += [_table(name, values) for name, values in self._tables.items()]
         if mesh.is_point:
             facts.append(_fact("volume", float(mesh.volumes[0])))
         cells = mesh.cells[:, :1] if mesh.is_point else mesh.cells
@@ -91,6 +95,12 @@ def _opening(name: str, kind: str, more: str) -> bytes:
 def _fact(name: str, value: float) -> bytes:
     kind = "Int64" if isinstance(value, int) else "Float64"
     return _opening(name, kind, 'NumberOfTuples="1" format="ascii"') + f"{value!r}</DataArray>\n".encode()
+
+
+def _table(name: str, values: Any) -> bytes:
+    kind = "Float64" if values.dtype.kind == "f" else "Int32"
+    shape = f'NumberOfTuples="{len(values)}" NumberOfComponents="{values.shape[1]}" format="ascii"'
+    return _opening(name, kind, shape) + f"{' '.join(map(repr, values.ravel().tolist()))}</DataArray>\n".encode()
 
 
 def _array(name: str, kind: str, values: Any, level: int = 1) -> bytes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import pickle
 import time
 import warnings
 from collections import Counter
@@ -103,7 +104,7 @@ class _Driver:
         folder.write()
         self._running: dict[Any, int] = {}  # by future
         self._done: SimpleQueue[Any] = SimpleQueue()
-        self._shipped: dict[Path, Any] = {}
+        self._shipped: dict[Path | str, Any] = {}  # by file, or by the name of a mesh
         self._attempts: Counter[int] = Counter()
         self._losses: Counter[int] = Counter()
         # Dask blames a dead worker on every run that it held, so each of those is tried again on its own.
@@ -140,7 +141,7 @@ class _Driver:
         self._attempts[index] += 1
         key = f"femllg-{folder.token}-{index}-{self._attempts[index]}"
         contents = [] if self._cluster.local else [self._ship(path) for path in inputs]
-        future = client.submit(perform, job, contents, key=key, priority=-index)
+        future = client.submit(perform, job, contents, self._meshed(case), key=key, priority=-index)
         self._running[future] = index
         future.add_done_callback(self._done.put)
 
@@ -151,9 +152,19 @@ class _Driver:
                 data = path.read_bytes()
             except OSError as error:
                 raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # of the graph's size
-                self._shipped[path] = self._cluster.client.submit(bytes, data, pure=False)
+            self._send(path, data)
         return self._shipped[path]
+
+    def _meshed(self, case: Case) -> Any:
+        """What Gmsh has made of the case's mesh, as a task like a file; or nothing."""
+        name = self.plan.meshes.name(case)
+        if memo := self.plan.meshes.take(case):
+            self._send(name, pickle.dumps(memo))
+        return self._shipped.get(name, b"")
+
+    def _send(self, name: Path | str, data: bytes) -> None:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of the graph's size
+            self._shipped[name] = self._cluster.client.submit(bytes, data, pure=False)
 
     def _collect_some(self) -> None:
         """All that end within a moment, so that sweep.csv is written once for them."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import pickle
 import shutil
 import tempfile
 import threading
@@ -20,6 +21,7 @@ from femllg.case import paths
 from femllg.case.case import Case
 from femllg.case.runner import run
 from femllg.errors import InputError, SolverError
+from femllg.mesh.shapes.memo import remembering
 from femllg.output import ownership
 from femllg.output.folder import RunFolder
 from femllg.output.lock import Lock
@@ -71,8 +73,11 @@ class _Abandoned(KeyboardInterrupt):
     """Nobody waits for the run any more."""
 
 
-def perform(job: Job, contents: list[bytes]) -> Outcome:
-    """Run in the sweep's folder if this machine has it, else in a scratch folder from the `contents` of the inputs."""
+def perform(job: Job, contents: list[bytes], meshed: bytes = b"") -> Outcome:
+    """Run in the sweep's folder if this machine has it, else in a scratch folder from the `contents` of the inputs.
+
+    `meshed` is the pickled memo of what Gmsh has already made for this run.
+    """
     from distributed import get_worker
 
     worker = get_worker()
@@ -94,7 +99,8 @@ def perform(job: Job, contents: list[bytes]) -> Outcome:
                 places = _unpack(job, contents, Path(outcome.scratch).resolve() / "inputs")
                 case = _with_paths(job.case, lambda path: places.get(path) or Path(path.as_posix()))
                 outcome.renamed = {paths.seen_from(folder, place): str(file) for file, place in places.items()}
-            run(case, folder, resume=True, threads=job.threads, observers=[watch])
+            with remembering(pickle.loads(meshed) if meshed else {}):
+                run(case, folder, resume=True, threads=job.threads, observers=[watch])
     except _Abandoned:
         if outcome.scratch:
             discard(outcome.scratch)

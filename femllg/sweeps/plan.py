@@ -17,6 +17,8 @@ from femllg.case.case import Case
 from femllg.case.document import split_key
 from femllg.errors import InputError, blamed
 from femllg.mesh.read import companions
+from femllg.mesh.shapes.memo import remembering
+from femllg.sweeps.meshing import SharedMeshes
 from femllg.sweeps.ranges import expanded
 
 Vary = Mapping[str, Iterable[Any]] | Iterable[str]
@@ -93,6 +95,7 @@ class Plan:
         self.vary = varied(vary)
         self.values = combinations(self.vary)
         self.cases = [self._changed(values) for values in self.values]
+        self.meshes = SharedMeshes(case for case in self.cases if isinstance(case, Case))
 
     def require_sound(self) -> None:
         """Refuse a fault that all runs share, such as a misspelt key. One that only some have is left to those runs."""
@@ -108,7 +111,8 @@ class Plan:
         faults = []
         for case in tried:
             try:
-                build(case, 1)
+                with remembering(self.meshes.memo(case)):
+                    build(case, 1)
                 return
             except InputError as error:
                 faults.append(reworded(error))

@@ -13,6 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.mesh.formats.neper import crystal_axes
 from femllg.mesh.formats.source import Source
 from femllg.mesh.formats.text import numbers, require_count
 from femllg.mesh.formats.vtk_cells import add_cells
@@ -63,7 +64,10 @@ def read(source: Source) -> Raw:
         data = {name: np.concatenate(pieces) for name, pieces in cell_data.items()}
         add_cells(raw, whole["nodes"], whole["starts"], whole["ends"], whole["types"], data)
         raw.point_data = {name: np.concatenate(pieces) for name, pieces in point_data.items()}
-    _own_facts(raw, {name: values[0] for name, values in file.arrays(grid, "FieldData").items() if len(values)})
+    facts = {name: values for name, values in file.arrays(grid, "FieldData").items() if len(values)}
+    _own_facts(raw, {name: values[0] for name, values in facts.items()})
+    if "femllg_format" in facts:
+        _own_tables(raw, facts)
     return raw
 
 
@@ -78,6 +82,16 @@ def _own_facts(raw: Raw, facts: dict[str, Any]) -> None:
     raw.region_names = {int(tag): name[7:] for name, tag in facts.items() if name.startswith("region:")}
     if not raw.has_solids:
         raw.surface_names = raw.region_names
+
+
+def _own_tables(raw: Raw, tables: dict[str, np.ndarray]) -> None:
+    """The surfaces and the grains' orientations in the field data of a mesh that femllg has saved."""
+    for name, values in tables.items():
+        if surface := re.fullmatch(r"surface:(\d+):(.*)", name):
+            raw.add("triangle", values.reshape(-1, 3), int(surface[1]))
+            raw.surface_names[int(surface[1])] = surface[2]
+        elif grain := re.fullmatch(r"orientation:(-?\d+)", name):
+            raw.orientations[int(grain[1])] = crystal_axes("rotmat", values.astype(float))[0]
 
 
 class _File:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.mesh.shapes.memo import remembered
 
 INSTALL = 'shape: needs Gmsh. Install it with pip install ".[shapes]" in the checkout, or with pip install gmsh'
 LIBRARIES = (
@@ -22,6 +23,7 @@ CANNOT_LOAD = 3  # the exit status of the script when Gmsh does not import
 SCRIPT = Path(__file__).with_name("gmsh_script.py")
 
 
+@remembered
 def run_gmsh(body: str, seconds: float, file: bytes = b"", **arguments: Any) -> dict[str, Any]:
     """Call the function `body` of gmsh_script.py, whose lengths are in cell sizes, and wait at most `seconds` for it.
 
