@@ -104,3 +104,15 @@ def test_any_text_is_a_formula_or_an_input_error(text):
         assert Formula(text, "key")(np.ones(2), 0, 0, 0).shape == (2,)
     except InputError as error:
         assert str(error).startswith("key: ")
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("atan(1) + asin(0.5) + acos(0.5)", 3 * np.pi / 4),
+        ("floor(-1.5) + erf(1)", -2 + 0.8427007929497149),
+        ("sin(30*deg) * 2*MHz * (1*us + 1e9*fs)", 2),
+    ],
+)
+def test_inverse_functions_and_more_units(text, expected):
+    assert Formula(text, "key")(0, 0, 0) == pytest.approx(expected, rel=1e-14)
