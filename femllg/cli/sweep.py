@@ -21,7 +21,10 @@ def command(
     case_file: CaseFile,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=A,B,C", help="A key and its values, as in material.alpha=0.1,0.2. Repeatable."),
+        typer.Option(
+            metavar="KEY=A,B,C",
+            help="A key and its values, as in material.alpha=0.1,0.2, or a range FROM:TO:STEP. Repeatable.",
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The output folder. Default: the case's name with .sweep.")
