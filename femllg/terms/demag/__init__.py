@@ -20,7 +20,8 @@ Words
 The set-up, in order
     body            Checks the mesh, and scales it to units of its own.
     charges         D, and the elements.
-    flatness        Finds the clusters, and refuses cells that are too flat.
+    flatness        Finds the clusters.
+    limits          Asks for finer quadrature on awkward cells, and refuses those that are too flat.
     accuracy        Turns the tolerance into reaches and quadrature orders.
     plan, grid      Choose the grids from counted work; `memory` refuses a plan that will not fit.
     level           Builds each level from the next two.

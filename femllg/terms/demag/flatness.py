@@ -1,4 +1,4 @@
-"""Flat cells: how flat they are, which of them belong together, and when they are too flat.
+"""Flat cells: how flat they are, and which of them belong together.
 
 In a cell of width h and thickness t, m across the cell makes charges of size h² that cancel but for a dipole h² t. Each
 pair of them has an energy of order h³ and their sum one of order h² t, so an error in a single pair counts h/t times
@@ -14,52 +14,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.errors import InputError
 from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.numerics.compiled import inlined, serial
-from femllg.terms.demag.body import Body, checked_body
+from femllg.terms.demag.body import Body
 from femllg.terms.demag.charges import FACES, NO_CLUSTER, Charges, cross, difference, dot, is_face, spheres
 
-# These aspect ratios are chosen from the errors that benchmarks/stray_accuracy.py prints.
-FLAT = 7.9  # from here on, clusters are worth their cost; not 8, so that rounding does not decide in a regular mesh
-PRISM_LIMIT = 2000.0  # beyond this, single precision starts to lose the dipoles of a prism
-PATCH_LIMIT = 100.0  # beyond this, the fading of the near part unbalances a patch
-
+FLAT = 7.9  # the aspect ratio from which clusters pay; not 8, so that rounding does not decide in a regular mesh
 _LAYERED = 2.9  # an aspect ratio above that of any needle or of a cube's cells, so that a cell has a clear normal
 _UPRIGHT = 1.9  # an edge shorter than so many thicknesses of its cell runs across the layer
 
 
-class _Shapes(NamedTuple):
+class Shapes(NamedTuple):
     aspect: Floats  # (cells,) width over thickness
+    slenderness: Floats  # (cells,) length over thickness
     upright: Ints  # (cells, 2) the ends of the edge that runs across a cell, or one node twice if there is none
-    at_nodes: Floats  # the mean aspect around each node, weighted by moment, in which a lone sliver hardly counts
+    at_nodes: Floats  # the mean aspect around each node
 
 
-def refuse_flat_cells(positions: Floats, cells: Ints, Ms: Floats) -> None:
-    """Raise an `InputError` if cells are too flat for the stray field. The arguments are those of `StrayField`."""
-    body = checked_body(positions, cells, Ms)
-    shapes = _shapes(body)
-    if shapes.at_nodes.max() <= PATCH_LIMIT:
-        return
-    charges = with_clusters(body, body.charges())
-    limits = np.full(len(body.points), PRISM_LIMIT)
-    limits[charges.nodes[charges.in_patch]] = PATCH_LIMIT
-    worst = np.argmax(shapes.at_nodes / limits)
-    if shapes.at_nodes[worst] <= limits[worst] + 0.5:
-        return
-    place = ", ".join(f"{x:.4g}" for x in np.asarray(positions)[worst] * 1e9)
-    advice = "Set `film = true` in [mesh] if m does not vary across each layer, or use narrower cells or fewer layers."
-    if limits[worst] == PATCH_LIMIT:
-        advice = f"Extrude the mesh from triangles, which allows {PRISM_LIMIT:.0f}. Then: {advice}"
-    raise InputError(
-        f"mesh: the cells are too flat for the stray field. Their aspect ratio (width over thickness) is "
-        f"{shapes.at_nodes[worst]:.0f} at ({place}) nm, and the limit is {limits[worst]:.0f}. {advice}"
-    )
-
-
-def with_clusters(body: Body, charges: Charges) -> Charges:
+def with_clusters(body: Body, charges: Charges, shapes: Shapes) -> Charges:
     """The body's charges, with the cluster of each element filled in."""
-    shapes = _shapes(body)
     if shapes.at_nodes.max() <= FLAT:
         return charges
     aspect_nearby = shapes.at_nodes[charges.nodes].max(axis=1)
@@ -108,14 +81,20 @@ def _components(first: Ints, second: Ints, count: int) -> Ints:
     return csgraph.connected_components(graph, directed=False)[1]
 
 
-def _shapes(body: Body) -> _Shapes:
+def shapes_of(body: Body) -> Shapes:
     aspect = np.empty(len(body.cells))
+    slenderness = np.empty(len(body.cells))
     upright = np.empty((len(body.cells), 2), np.int32)
-    _measure(body.points, body.cells, body.volumes, aspect, upright)
+    _measure(body.points, body.cells, body.volumes, aspect, slenderness, upright)
+    return Shapes(aspect, slenderness, upright, mean_at_nodes(body, aspect))
+
+
+def mean_at_nodes(body: Body, values: Floats) -> Floats:
+    """The mean over the cells at each node, weighted by moment, so that a lone sliver hardly counts."""
     moments = body.Ms * body.volumes
-    weighted = sum(np.bincount(corner, moments * aspect, len(body.points)) for corner in body.cells.T)
+    weighted = sum(np.bincount(corner, moments * values, len(body.points)) for corner in body.cells.T)
     weights = sum(np.bincount(corner, moments, len(body.points)) for corner in body.cells.T)
-    return _Shapes(aspect, upright, np.divide(weighted, weights))
+    return np.divide(weighted, weights)
 
 
 @inlined
@@ -139,7 +118,7 @@ def _shortest_edge(points: Floats, nodes: Ints, cell: int) -> tuple[int, int]:
 
 
 @serial
-def _measure(points: Floats, cells: Ints, volumes: Floats, aspect: Floats, upright: Ints) -> None:
+def _measure(points: Floats, cells: Ints, volumes: Floats, aspect: Floats, slenderness: Floats, upright: Ints) -> None:
     """A cell's thickness is its height over its largest face, and its width √2 times that face's least height.
 
     So the cells of an h × h × t brick have the aspect ratio h/t, and a needle is not flat.
@@ -156,6 +135,7 @@ def _measure(points: Floats, cells: Ints, volumes: Floats, aspect: Floats, uprig
                 longest = max(_distance(points, i, j), _distance(points, j, k), _distance(points, k, i))
         thickness = 3 * volumes[cell] / area
         aspect[cell] = math.sqrt(2) * (2 * area / longest) / thickness
+        slenderness[cell] = longest / thickness
         first, second = _shortest_edge(points, cells, cell)
         i = cells[cell, first]
         j = cells[cell, second]

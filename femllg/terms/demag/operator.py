@@ -11,8 +11,10 @@ from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
 from femllg.terms.demag.accuracy import Accuracy, accuracy_for
 from femllg.terms.demag.body import Body, checked_body
-from femllg.terms.demag.flatness import with_clusters
+from femllg.terms.demag.charges import Charges
+from femllg.terms.demag.flatness import shapes_of, with_clusters
 from femllg.terms.demag.level import Level, build_level
+from femllg.terms.demag.limits import extra_refinement
 from femllg.terms.demag.memory import peak_bytes, require_room
 from femllg.terms.demag.plan import make_plan
 from femllg.terms.demag.probe import field_of
@@ -34,8 +36,15 @@ def estimate_memory(positions: Floats, cells: Ints, Ms: Floats, tolerance: float
     return peak_bytes(charges, make_plan(body.sites(charges), accuracy_for(tolerance)))
 
 
+def _fitted(body: Body, accuracy: Accuracy) -> tuple[Charges, Accuracy]:
+    """The charges and the accuracy, as the shapes of the cells need them."""
+    shapes = shapes_of(body)
+    charges = with_clusters(body, body.charges(), shapes)
+    return charges, accuracy._replace(refinement=accuracy.refinement + extra_refinement(body, charges, shapes))
+
+
 def _build(body: Body, accuracy: Accuracy, report: Report) -> Arrays:
-    charges = with_clusters(body, body.charges())
+    charges, accuracy = _fitted(body, accuracy)
     sites = body.sites(charges)
     plan = make_plan(sites, accuracy)
     require_room(peak_bytes(charges, plan), len(body.points))
@@ -48,7 +57,7 @@ class StrayField:
 
     `positions` (nodes, 3) are in metres and `Ms` (cells,) in A/m. `tolerance` is the relative error aimed at in a
     smooth state's energy. `progress(label, fraction)` is called during the set-up. Callers check first that the
-    cells are not too flat, with `flatness.refuse_flat_cells`.
+    cells are not too flat, with `limits.refuse_flat_cells`.
     """
 
     def __init__(
