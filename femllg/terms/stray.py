@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from femllg.constants import MU0
+from femllg.errors import SolverError
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.linalg.operator import Couplings
@@ -14,6 +15,8 @@ from femllg.terms.sheets.prisms import Sheets, sheets_of
 from femllg.terms.term import LinearTerm, NonLocalTerm
 
 Progress = Callable[[str, float], None]
+
+_ROUNDING = 1e-5  # of ½ μ0 ∫ Ms² dV: what single precision may leave of an energy that is zero
 
 
 class Stray(NonLocalTerm):
@@ -28,6 +31,7 @@ class Stray(NonLocalTerm):
         super().__init__(space)
         self.tolerance = tolerance
         self.ready = False
+        self._lowest_energy = -max(tolerance / 10, _ROUNDING) * MU0 / 2 * float(space.lump(space.Ms**2).sum())
         sheets = sheets_of(space) if space.mesh.film else None
         self._method = _InSpace(space, tolerance) if sheets is None else _InPlane(space, sheets, tolerance)
 
@@ -40,6 +44,15 @@ class Stray(NonLocalTerm):
 
     def apply(self, m: Floats, out: Floats) -> None:
         self._method.apply(m, out)
+
+    def energy_in(self, m: Floats, H: Floats) -> float:
+        energy = super().energy_in(m, H)
+        if energy < self._lowest_energy:
+            raise SolverError(
+                f"The stray-field energy is negative ({energy:.3g} J), which no magnet's can be, so the field is "
+                "wrong on this mesh. Use cells that are less flat, or a smaller demag.tolerance."
+            )
+        return energy
 
     def field_at(self, m: Floats, points: Floats) -> Floats:
         """The field in A/m at any points (k, 3), in metres."""
@@ -74,6 +87,9 @@ class _InPlane:
 
 class _InSpace:
     def __init__(self, space: Space, tolerance: float) -> None:
+        from femllg.terms.demag.limits import refuse_flat_cells
+
+        refuse_flat_cells(space.mesh.positions, space.mesh.cells, space.Ms, space.mesh.film)
         self.space = space
         self.tolerance = tolerance
         unknowns = space.unknowns

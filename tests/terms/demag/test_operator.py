@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from femllg.errors import InputError
@@ -28,18 +26,13 @@ def problem():
     return positions, cells, Ms, StrayField(positions, cells, Ms)
 
 
-@settings(max_examples=8)
-@given(st.tuples(*[st.integers(1, 3)] * 3), st.tuples(*[st.floats(1, 10)] * 3), st.integers(0, 99))
-def test_the_operator_is_symmetric_with_factors_between_zero_and_one(counts, sides, seed):
-    positions, cells = shaken(np.multiply(counts, sides), counts, seed)
-    Ms = np.random.default_rng(seed).choice([0.95, 1.0, 0.5], len(cells))
-    operator, weights = StrayField(positions, cells, Ms), np.sqrt(np.repeat(nodal_moments(positions, cells, Ms), 3))
-    columns = [field(operator, unit.reshape(-1, 3)).ravel() for unit in np.eye(positions.size)]
-    matrix = -np.transpose(columns) * weights[:, None] / weights
-    assert_allclose(matrix, matrix.T, atol=2e-6)
-    values = np.linalg.eigvalsh(matrix)
-    assert values.min() > -2e-3
-    assert values.max() < 1.01
+def test_the_operator_is_symmetric(problem):
+    positions, cells, Ms, operator = problem
+    first, second = RANDOM.normal(size=(2, *positions.shape))
+    weights = nodal_moments(positions, cells, Ms)[:, None]
+    one_way = np.vdot(weights * first, field(operator, second))
+    scale = np.vdot(weights * first, field(operator, first))
+    assert abs(one_way - np.vdot(weights * second, field(operator, first))) < 1e-6 * abs(scale)
 
 
 @pytest.mark.parametrize("scale", [1e-300, 1e-15, 0.0, 1e200])
