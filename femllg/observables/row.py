@@ -1,7 +1,7 @@
 """What a row of the table says about a state."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,7 @@ from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
 from femllg.numerics.linalg.arrays import max_norm
 from femllg.numerics.linalg.small import dot, load, scale, store, sub
+from femllg.observables.own import OwnColumns, OwnFunction
 from femllg.observables.skyrmion import SkyrmionNumber
 from femllg.output.table import region_labels
 from femllg.terms.field import EffectiveField
@@ -20,13 +21,16 @@ from femllg.terms.field import EffectiveField
 # The columns that a user may ask for: each makes, from the space, a function of m.
 OPTIONAL: dict[str, Callable[[Space], Callable[[Floats], float]]] = {"skyrmion_number": SkyrmionNumber}
 
+Columns = Sequence[str | Mapping[str, OwnFunction]] | Mapping[str, OwnFunction]
+
 
 class Observables:
-    def __init__(self, field: EffectiveField, optional: Sequence[str]) -> None:
+    def __init__(self, field: EffectiveField, optional: Columns) -> None:
         space = self.space = field.space
+        optional = [optional] if isinstance(optional, Mapping) else optional
         if not isinstance(optional, list | tuple):
             raise InputError(f"columns: expected a list of names, such as {list(OPTIONAL)}.")
-        names = [choice(name, OPTIONAL, "columns") for name in optional]
+        names = [choice(name, OPTIONAL, "columns") for name in optional if not isinstance(name, Mapping)]
         self._optional = {name: OPTIONAL[name](space) for name in names}
         regions = space.mesh.regions if len(space.mesh.regions) > 1 else {}
         self._by_region = [f"m{axis}_{name}" for name in region_labels(regions).values() for axis in "xyz"]
@@ -39,6 +43,8 @@ class Observables:
             *(f"E_{name}" for name in self._energies),
             *("max_torque", "max_angle", "norm_error", *self._optional, *self._by_region),
         ]
+        self._own = OwnColumns([part for part in optional if isinstance(part, Mapping)], self.columns, space)
+        self.columns += self._own.names
 
     def row(self, field: EffectiveField, m: Floats, t: float, stage: int) -> dict[str, float]:
         H = np.empty_like(m)
@@ -51,12 +57,36 @@ class Observables:
             *(max_norm(H, across=m), *self.angle_and_norm(m)),
             *(measure(m) for measure in self._optional.values()),
             *(() if self._region_means is None else (self._region_means @ m).ravel()),
+            *self._own(m, t),
         ]
         return dict(zip(self.columns, [stage, *(float(value) + 0.0 for value in values)], strict=True))
+
+    def lazy_row(self, field: EffectiveField, m: Floats, t: float, stage: int) -> Mapping[str, float]:
+        """The same row, whose costly columns are worked out only if one is read. That must be before m changes."""
+        cheap = dict(zip(("stage", "t", "mx", "my", "mz"), (stage, t, *self.space.mean(m).tolist()), strict=True))
+        return _LazyRow(self.columns, cheap, lambda: self.row(field, m, t, stage))
 
     def angle_and_norm(self, m: Floats) -> tuple[float, float]:
         """The largest angle between neighbouring nodes in degrees, and the largest ||m| − 1|."""
         return _angle_and_norm(self.space.edges, m, np.empty_like(m))
+
+
+class _LazyRow(Mapping[str, float]):
+    def __init__(self, columns: list[str], known: dict[str, float], whole: Callable[[], dict[str, float]]) -> None:
+        self._columns = columns
+        self._known = known
+        self._whole = whole
+
+    def __getitem__(self, column: str) -> float:
+        if column not in self._known and column in self._columns:
+            self._known = self._whole()
+        return self._known[column]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
 
 
 def _region_means(space: Space) -> sparse.csr_array:

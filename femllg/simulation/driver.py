@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from femllg.errors import InputError
+from femllg.inputs.functions import require_function
 from femllg.inputs.keys import choice
 from femllg.inputs.scope import Scope, scoped
 from femllg.inputs.settings import SolverSettings
@@ -35,6 +36,8 @@ log = logging.getLogger(__name__)
 _WIDEST_ANGLE = 30.0  # degrees between neighbouring nodes
 _ANGLE_CHECK = 50  # steps between looks at that angle, where no row is due
 
+Callback = Callable[[dict[str, float]], object]
+
 
 class Driver(ABC):
     """The working part of a Simulation, which adds what users call."""
@@ -43,6 +46,7 @@ class Driver(ABC):
     _fingerprint: dict[str, str]
     _scope: Scope  # the user's variables and waveforms
     _checked_stages = 0  # those whose warnings `check_run` has given
+    _running = False  # the user's own functions are called within a stage, and must leave it alone
 
     def __init__(
         self, problem: Problem, solver: SolverSettings, observables: Observables, m: Floats, threads: int
@@ -133,6 +137,7 @@ class Driver(ABC):
 
     def set_state(self, state: dict[str, Any]) -> None:
         """Go back to what `get_state` gave."""
+        self._require_idle("resume: cannot be called")
         state = self._space.unknowns.reordered(state, state["order"], state["nodal"])
         self._m = state["m"].copy()
         self.t = state["t"]
@@ -224,14 +229,29 @@ class Driver(ABC):
         return described
 
     def _stage(self, kind: str, keys: Mapping[str, Any]) -> Stage:
-        return KINDS[choice(kind, KINDS, "kind")](self._problem, self.solver, self.stage, scoped(keys, self._scope))
+        stage = KINDS[choice(kind, KINDS, "kind")](self._problem, self.solver, self.stage, scoped(keys, self._scope))
+
+        def read(m: Floats, t: float) -> Mapping[str, float]:
+            self._m[:] = m  # so that a user's function finds the same state in the simulation
+            self.t = t
+            return self._observables.lazy_row(stage.field, self._m, t, self.stage)
+
+        stage.use_table(self.columns, read)
+        return stage
+
+    def _require_idle(self, what: str) -> None:
+        if self._running:
+            raise InputError(f"{what} while a stage runs. End the stage with `until`, and do it afterwards.")
 
     def _warn_of(self, stage: Stage) -> None:
         written = any(not isinstance(observer, ProgressDisplay) for observer in self.observers)
         for doubt in stage_doubts(stage, self._problem, self.t, written):
             self._notices.give_in_stage(self.stage, doubt)
 
-    def _run(self, kind: str, keys: Mapping[str, Any]) -> Table:
+    def _run(self, kind: str, keys: Mapping[str, Any], callback: Callback | None = None) -> Table:
+        self._require_idle(f"{kind}: cannot be called")
+        if callback is not None:
+            require_function(callback, "callback", ["row"])
         stage = self._stage(kind, keys)
         resumed = self._open and bool(self._saved_stage)
         if resumed:
@@ -244,7 +264,7 @@ class Driver(ABC):
         with self._watched():
             self._begin(stage, resumed)
             with self._threads():
-                self._follow(stage)
+                self._follow(stage, callback)
             self.stage += 1
             self._open = False
             for observer in self.observers:
@@ -278,7 +298,7 @@ class Driver(ABC):
         self._saved_stage = {}
         self._saved_axes = {}
 
-    def _follow(self, stage: Stage) -> None:
+    def _follow(self, stage: Stage, callback: Callback | None) -> None:
         report = self.reports[-1]
         began = time.perf_counter() - report["seconds"]
         evaluations = self._evaluations_before - report["demag_evaluations"]
@@ -287,17 +307,21 @@ class Driver(ABC):
             report.update(stage.report(), seconds=time.perf_counter() - began)
             report["demag_evaluations"] = self._evaluations() - evaluations
 
+        self._running = True
         try:
             for count, progress in enumerate(stage.run(), start=1):
                 self._m[:] = progress.m
                 self.t = progress.t
                 self._record(stage, progress, look=count % _ANGLE_CHECK == 0 and progress.dt is not None)
                 self._record_own(progress)
+                if callback and progress.row:
+                    callback(self.table[-1])
                 if self.observers:
                     update()
                 for observer in self.observers:
                     observer.progress(self, progress.fraction, progress.dt)
         finally:
+            self._running = False
             update()
 
     def _record_own(self, progress: Progress) -> None:

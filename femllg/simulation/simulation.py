@@ -20,7 +20,7 @@ from femllg.model.material import Materials
 from femllg.model.tables import Tables
 from femllg.numerics.arrays import Floats
 from femllg.numerics.compiled import thread_limit, using_threads
-from femllg.observables.row import Observables
+from femllg.observables.row import Columns, Observables
 from femllg.output import checkpoint
 from femllg.output.folder import RunFolder
 from femllg.output.ownership import CHECKPOINT
@@ -30,7 +30,7 @@ from femllg.output.vtu import write_vtu
 from femllg.simulation.assignment import FixedConstants, require_effect
 from femllg.simulation.digest import digest
 from femllg.simulation.doubts import setting_doubts
-from femllg.simulation.driver import Driver
+from femllg.simulation.driver import Callback, Driver
 from femllg.simulation.problem import Problem
 from femllg.simulation.stages.keys import EvolveKeys, ForcKeys, HysteresisKeys, RelaxKeys
 from femllg.terms.term import Term
@@ -54,7 +54,8 @@ class Simulation(Driver):
         terms: Your own terms; see `Term`.
         surface_anisotropy: Dicts with Ks in J/m², and the surface that has it.
         interfaces: Dicts with two regions, and their coupling (J1 and J2 in J/m², or a share of the exchange).
-        columns: More columns for the table, such as "skyrmion_number".
+        columns: More columns for the table, such as "skyrmion_number". A dict, alone or in that list, gives your own
+            by name: functions f(m, t) of the state (nodes, 3) and the time in seconds, which return a number.
         variables: Names for the formulas here and in the stages, such as {"angle": "30 deg"}.
         waveforms: Signals that formulas call, as in "pulse(t)": each name with a CSV file or a pair (times, values).
         threads: The most threads to use. The default is all cores.
@@ -79,7 +80,7 @@ class Simulation(Driver):
         terms: Sequence[Term] = (),
         surface_anisotropy: Tables = (),
         interfaces: Tables = (),
-        columns: Sequence[str] = (),
+        columns: Columns = (),
         variables: Names = None,
         waveforms: Names = None,
         threads: int | None = None,
@@ -145,10 +146,13 @@ class Simulation(Driver):
 
     @m.setter
     def m(self, given: Any) -> None:
+        self._require_idle("m: cannot be assigned")
         self._m = self._problem.state(scoped(given, self._scope))
         self._abandon_stage()
 
-    def evolve(self, /, duration: Quantity | None = None, **keys: Unpack[EvolveKeys]) -> Table:
+    def evolve(
+        self, /, duration: Quantity | None = None, *, callback: Callback | None = None, **keys: Unpack[EvolveKeys]
+    ) -> Table:
         """Integrate the equation of motion, and return this stage's rows.
 
         Args:
@@ -158,6 +162,9 @@ class Simulation(Driver):
             table_every: The time between rows, in seconds. By default there are only a first and a last row.
             snapshot_every: The time between snapshots, in seconds. They need a folder `out`.
             snapshot_fields: More fields for the snapshots: "H_demag" or "j".
+            until: A condition on the table's columns, such as "mx < 0", or a function of a row that returns True or
+                False. The stage ends, with a row, where it first holds; `duration` is the most that it runs.
+            callback: A function that is called with each row, a dict, as soon as it is written.
             temperature: In kelvin.
             zhang_li, slonczewski, spin_orbit: A dict for each torque, as docs/terms.md describes.
             strain, stress: A tensor for the magnetoelastic energy. Stress is in Pa.
@@ -165,7 +172,7 @@ class Simulation(Driver):
         Example:
             table = sim.evolve("5 ps", B=(0, "10*mT*sin(2*pi*t*10*GHz)", 0), table_every="1 ps")
         """
-        return self._run("evolve", {"duration": duration, **keys})
+        return self._run("evolve", {"duration": duration, **keys}, callback)
 
     def relax(self, /, **keys: Unpack[RelaxKeys]) -> Table:
         """Go down to the nearest minimum of the energy, and return its row.
@@ -180,7 +187,7 @@ class Simulation(Driver):
         """
         return self._run("relax", keys)
 
-    def hysteresis(self, /, **keys: Unpack[HysteresisKeys]) -> Table:
+    def hysteresis(self, /, *, callback: Callback | None = None, **keys: Unpack[HysteresisKeys]) -> Table:
         """Relax at each field of a path, and return a row for each. `reports[-1]` then holds the loop's figures.
 
         Args:
@@ -188,6 +195,7 @@ class Simulation(Driver):
             steps: The number of field steps on each leg: one number for all, or a list.
             refine: The width to which switching fields are narrowed down, in the unit of the path.
             snapshot_steps: The number of steps between snapshots.
+            callback: As in `evolve`.
             H, B: A fixed field beside the path.
             max_torque, snapshot_fields, strain, stress: As in `relax`.
 
@@ -195,7 +203,7 @@ class Simulation(Driver):
             loop = sim.hysteresis(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=10)
             coercive_field = sim.reports[-1]["coercive_field"]  # A/m
         """
-        return self._run("hysteresis", keys)
+        return self._run("hysteresis", keys, callback)
 
     def forc(self, /, **keys: Unpack[ForcKeys]) -> Table:
         """Measure first-order reversal curves, and return a row for each point: branch, H_reversal, H and M in A/m.

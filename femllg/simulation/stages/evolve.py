@@ -1,7 +1,7 @@
 """The stage that integrates the equation of motion."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import Any, ClassVar
 
@@ -17,8 +17,10 @@ from femllg.inputs.units import pretty
 from femllg.numerics.arrays import Floats
 from femllg.numerics.saving import Entries
 from femllg.output.table import MAX_ROWS
+from femllg.simulation.digest import describe
 from femllg.simulation.stages.keys import EvolveKeys
 from femllg.simulation.stages.stage import MAX_SNAPSHOTS, Progress, Stage
+from femllg.simulation.stages.until import Reader, Until
 from femllg.terms.gather import stage_report
 
 _SAME_TIME = 1e-9  # relative; output times this close are one
@@ -39,7 +41,10 @@ class Evolve(Stage):
         "rows": "_rows",
         "snapshots": "_snapshots",
         "begun": "_begun",
+        "until": "_until",
     }
+    added_later = ("until",)
+    _until: Until | None = None
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -81,6 +86,17 @@ class Evolve(Stage):
             self.alpha = np.nan_to_num(self.alpha)
         return {"duration": self.duration, **every}
 
+    def use_table(self, columns: Sequence[str], read: Reader) -> None:
+        if "until" in self.keys:
+            self._until = Until(self.keys["until"], columns, read)
+
+    def describe(self) -> dict[str, Any]:
+        """A function for `until` is known by its name only."""
+        until = self.keys.get("until")
+        named = {"until": getattr(until, "__name__", type(until).__name__)} if callable(until) else {}
+        given = {key: value for key, value in self.parsed.items() if value is not None}
+        return {"kind": self.kind, **describe(self.keys | named), **given}
+
     def start(self, m: Floats, t: float) -> None:
         self.tally = Tally()
         self.equation = Equation(self.field, self.alpha, self.gamma)
@@ -102,19 +118,23 @@ class Evolve(Stage):
     def run(self) -> Iterator[Progress]:
         stepper = self.stepper
         if not self._begun:
+            if self._until:
+                self._until.begin(stepper)
+            if self._met and self.duration:
+                self.warnings.append("until holds at the start, so the stage ends at once.")
             self._begun = True
-            yield Progress(stepper.m, stepper.t, 0.0, None, True, bool(self.snapshot_every) or not self.duration)
-        while self._elapsed < self.duration:
+            snapshot = bool(self.snapshot_every) or not self.duration or self._met
+            yield Progress(stepper.m, stepper.t, 0.0, None, True, snapshot)
+        while self._elapsed < self.duration and not self._met:
             row_at = _multiple(self.table_every, self._rows + 1)
             snapshot_at = _multiple(self.snapshot_every, self._snapshots + 1)
             stop = min(row_at, snapshot_at)
             last = stop >= self.duration * (1 - _SAME_TIME)
             stop = self.duration if last else stop
-            until = _sum(self._start, stop)
-            while stepper.t < until:
-                stepper.advance(until)
-                if stepper.t < until:
-                    yield Progress(stepper.m, stepper.t, (stepper.t - self._start) / self.duration, stepper.dt)
+            yield from self._go_to(_sum(self._start, stop))
+            if self._met:
+                stop = stepper.t - self._start
+                last = True
             row = row_at <= stop * (1 + _SAME_TIME)
             snapshot = snapshot_at <= stop * (1 + _SAME_TIME)
             self._elapsed = stop
@@ -122,6 +142,23 @@ class Evolve(Stage):
             self._snapshots += snapshot
             self._warn_of_coarse_step()
             yield Progress(stepper.m, stepper.t, stop / self.duration, stepper.dt, row or last, snapshot or last)
+
+    @property
+    def _met(self) -> bool:
+        return self._until is not None and self._until.met
+
+    def _go_to(self, end: float) -> Iterator[Progress]:
+        """Step to the time `end`, or to where `until` holds. The last state is not yielded."""
+        stepper = self.stepper
+        while stepper.t < end:
+            if self._until:
+                self._until.advance(stepper, end)
+            else:
+                stepper.advance(end)
+            if self._met:
+                return
+            if stepper.t < end:
+                yield Progress(stepper.m, stepper.t, (stepper.t - self._start) / self.duration, stepper.dt)
 
     def report(self) -> dict[str, Any]:
         tally = self.tally
@@ -134,6 +171,8 @@ class Evolve(Stage):
             "newton_iterations": tally.newton,
             "linear_iterations": tally.linear,
             **({"dt": self.stepper.step} if isinstance(self.stepper, FixedStep) else {}),
+            **({"until_met": self._met} if self._until else {}),
+            **({"until_time": self.stepper.t} if self._met else {}),
             **stage_report(self.field.terms),
         }
 

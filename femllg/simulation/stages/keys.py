@@ -1,6 +1,6 @@
 """The keys that each kind of stage takes. They are the arguments of its method, as checkers and editors see them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from femllg.inputs.values import Field, Quantity
@@ -19,6 +19,7 @@ class StageKeys(TypedDict, total=False):
 class EvolveKeys(StageKeys, total=False):
     table_every: Quantity | None
     snapshot_every: Quantity | None
+    until: str | Callable[[Mapping[str, float]], bool] | None
     temperature: Field
     zhang_li: Tables | None
     slonczewski: Tables | None

@@ -1,7 +1,7 @@
 """What all stages share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -63,6 +63,9 @@ class Stage(Saved, ABC):
     @abstractmethod
     def parse(self) -> dict[str, Any]:
         """Check the keys of this kind, and return their values in SI."""
+
+    def use_table(self, columns: Sequence[str], read: Callable[[Floats, float], Mapping[str, float]]) -> None:
+        """Learn the table's columns, and how to read the row of a state at a time. Most stages need neither."""
 
     @abstractmethod
     def start(self, m: Floats, t: float) -> None:
