@@ -19,6 +19,8 @@ def decimal_mark(number: str) -> str | None:
 def with_point(number: re.Match[str], marks: set[str], delimiter: str) -> str:
     """A match of NUMBER as Python writes it, without its unit. `marks` are the decimal marks that its file proves."""
     digits, exponent = number[1], number[2]
+    if marks == {"."} and digits.lstrip("+-").replace(".", "", 1).isdecimal():  # as in an oscilloscope's million rows
+        return digits + exponent
     mark = decimal_mark(digits + exponent)
     if mark is None and re.search("[.,]", digits):  # 1,234 or 1.234: the rest of the file must tell
         plain_csv = delimiter != ";" and "." in digits

@@ -141,6 +141,8 @@ def in_si(text: str, name: str) -> tuple[float, Powers]:
     if not typed:
         return quantity(text, "", name), PURE
     parts = [("K", 1)] if typed in _CELSIUS else symbols.factors(typed) or []
+    if re.fullmatch(r"[mM] \w+", typed):  # nothing else tells that metres are not meant
+        raise InputError(f"{name}: in '{shorten(text)}', write the prefix and the unit without a blank between them.")
     units = [_any_unit(symbol, text, name) for symbol, _ in parts]
     powers = symbols.product(units, [power for _, power in parts]).powers
     base = " ".join(

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import itertools
 import re
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
@@ -19,6 +20,8 @@ from femllg.numerics.arrays import Floats
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # a comma beside one of the first three is a decimal comma
 _LOOKED_AT = 200  # lines at the end of a file, which show its delimiter
+_TWO_LINE_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,1000}"(?![^,;\t\n])')  # or any other cell in quotes
+_SPOILT = re.compile(r"[-+]?(nan|inf(inity)?|∞)|n/?a|null|#[A-Z/0]+[!?]?|\D*[\s~<>≈][-+]?\d[\d.,e+-]*", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[]\s*((?:[^()\[\]]|\([^()]*\))*?)\s*[)\]]$")
 _APPENDED = re.compile(r".+?(?:\s*/\s*|_|,\s*|\s+in\s+|\s+)(\S+)")  # t/ns, t_ns, t in ns
 _NO_UNIT = re.compile(r"|-|1|a\.? ?u\.?|arb.*|norm.*|rel.*", re.IGNORECASE)
@@ -81,7 +84,9 @@ class _Row(NamedTuple):
 class _Sheet:
     def __init__(self, path: Path) -> None:
         self.path = path
-        lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+        text = _TWO_LINE_CELL.sub(lambda cell: cell[0].replace("\n", "\v"), read_text(path))
+        numbers = itertools.accumulate((1 + line.count("\v") for line in text.split("\n")), initial=1)
+        lines = [(number, line) for number, line in zip(numbers, text.split("\n"), strict=False) if line.strip()]
         self.delimiter = _delimiter([line for _, line in lines[-_LOOKED_AT:]])
         rows = [_Row(number, cells) for number, line in lines if any(cells := _cells(line, self.delimiter))]
         rows = _without_margin(rows)
@@ -99,6 +104,7 @@ class _Sheet:
 
     def waveform(self) -> Waveform:
         self._require_even_rows()
+        self._require_first_time()
         numbers = [[self._number(row, column) for row in self.rows] for column in (0, 1)]
         marks = {mark for column in numbers for one in column if (mark := decimal_mark(one[1] + one[2]))}
         times, _ = self._column(0, numbers[0], marks)
@@ -117,6 +123,13 @@ class _Sheet:
 
     def _refuse(self, row: _Row, cause: str) -> NoReturn:
         raise InputError(f"{self.path}, line {row.line}: {cause}") from None
+
+    def _require_first_time(self) -> None:
+        """A first sample whose time is spoilt would pass for a heading."""
+        for row in self.above[-1:]:
+            spoilt = _SPOILT.fullmatch(row.cells[0]) or (not row.cells[0] and len(self.above) > 1)
+            if spoilt and len(row.cells) > 1 and _is_number(row.cells[1]):
+                self._number(row, 0)
 
     def _require_even_rows(self) -> None:
         """Commas that are both decimal and the delimiter would split a number in two."""

@@ -148,4 +148,11 @@ def test_a_range_that_could_be_misread_is_refused(text):
 def test_a_sweep_counts_the_waveform_among_its_files(path):
     plan = Plan(case.load(path), ["variables.angle=0deg:90deg:90deg"])
     assert [file.name for file in plan.inputs] == ["pulse.csv"]
-    assert simulation(plan.cases[1]).m[0] == pytest.approx([0, 1, 0])
+    elsewhere = path.with_name("pulse.csv").rename(path.with_name("shipped.csv"))
+    shipped = plan.cases[1].moved(dict.fromkeys(plan.inputs, elsewhere))
+    assert simulation(shipped).m[0] == pytest.approx([0, 1, 0])
+
+
+def test_times_without_their_unit_draw_a_warning(path):
+    path.with_name("pulse.csv").write_text("time,shape\n0,0\n10,1\n")
+    assert "head the column `t (ns)`" in simulation(case.load(path)).warnings[0]

@@ -24,6 +24,7 @@ def read(folder, text, encoding="utf-8"):
         "time\tfield\nns\tmT\n0\t0\n0,5\t12,5\n1,5\t−2\n",
         "# t/ns  B/mT\n0  0\n 0.5  12.5\n 1.5  -2\n",
         "t,B\n0 ns,0 mT\n500 ps,12.5 mT\n1.5 ns,-0.002 T\n",
+        '"t\n(ns)","B\n(mT)",note\n0,0,"two\nlines"\n0.5,12.5,\n1.5,-2,\n',
         "t_ns,B_mT\n1.5,-2\n0.5,12.5\n0,0\n",
         "x-axis,1\nsecond,Volt\n+0.0E+00,+0.0E+00\n+500.0E-12,+12.5E-03\n+1.5E-09,-2.0E-03\n",
         "Model,Scope 4\nRecord Length,3\nSample Interval,5e-10\n\nTIME,CH1\n0,0\n5e-10,0.0125\n1.5e-09,-0.002\n",
@@ -49,6 +50,10 @@ def test_files_as_oscilloscopes_and_spreadsheets_save_them(tmp_path, text, encod
         ("t (nm),B (mT)\n0,0\n1,1\n", "line 1: .*does not convert to s"),
         ("t (ns),B (mT)\n0,0\n0,5,1,5\n", "line 3: .*decimal comma"),
         ("t (ns);B (mT)\n0;0\n1,500;1\n", "line 3: .*could be decimal"),
+        ("t (ns),B (mT)\nNaN,5\n1,1\n2,0\n", "line 2: the time 'NaN'"),
+        ("t (ns),B (mT)\n,5\n1,1\n2,0\n", "line 2: the time is missing"),
+        ("t (ns),B (m T)\n0,0\n1,1\n", "without a blank"),
+        ('t (ns),B (mT),note\n0,0,"two\nlines"\n1,x\n', "line 4: the value 'x'"),
         ("B (mT),t (ns)\n0,0\n1,1\n", "must be the time"),
     ],
 )
