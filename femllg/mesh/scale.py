@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from femllg.errors import InputError
-from femllg.inputs.units import quantity
+from femllg.inputs.units import has_unit, quantity
 from femllg.numerics.arrays import Floats
 
 SMALLEST, LARGEST = 5e-10, 1e-3  # metres: about two atoms, and far beyond what cells of a few nm can fill
@@ -14,7 +14,7 @@ SMALLEST, LARGEST = 5e-10, 1e-3  # metres: about two atoms, and far beyond what 
 def length(given: Any, scale: float, name: str) -> float:
     """A positive length in the mesh's unit, from a bare number in that unit or a string with its own."""
     try:
-        bare = not isinstance(given, str) or np.isfinite(float(given))
+        bare = np.isfinite(float(given)) if isinstance(given, str) else not has_unit(given)
     except ValueError:
         bare = False
     # Rounded so that "30 nm" is exactly 30 in a mesh of nanometres.

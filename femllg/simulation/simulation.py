@@ -12,7 +12,7 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.inputs.scope import scoped
 from femllg.inputs.settings import DemagSettings, SolverSettings, whole
-from femllg.inputs.units import pretty, quantity
+from femllg.inputs.units import has_unit, magnitudes, pretty, quantity
 from femllg.inputs.values import Quantity
 from femllg.inputs.variables import Names, define
 from femllg.mesh import Mesh
@@ -241,7 +241,7 @@ class Simulation(Driver):
         """
         if self._problem.stray is None:
             raise InputError("stray_field: this needs a mesh with the stray field on.")
-        places = np.asarray(points)
+        places = magnitudes(points, "m", "points") / self.mesh.scale if has_unit(points) else np.asarray(points)
         if places.dtype.kind not in "iuf" or places.shape[-1:] != (3,) or not np.isfinite(places).all():
             raise InputError("points: expected finite coordinates, in an array of shape (..., 3).")
         self._set_up()

@@ -168,6 +168,13 @@ def test_a_function_may_return_quantities():
     assert made({"A": lambda x, y, z: (13 + 0 * x) * units("pJ/m")}).constants["A"] == pytest.approx(1.3e-11, abs=0)
 
 
+def test_lengths_may_be_quantities():
+    um = pint.UnitRegistry().um
+    sim = Simulation(femllg.box([0.004 * um] * 3, (1, 1, 1), "nm"), Material(**BASE), Z)
+    assert sim.mesh.points.max() == 4
+    assert sim.stray_field([0.001, 0.001, 0.01] * um) == pytest.approx(sim.stray_field([1, 1, 10]))
+
+
 @pytest.mark.parametrize(
     "name, way",
     [
