@@ -10,6 +10,7 @@ from femllg.numerics.linalg.arrays import add_multiple, inner, max_norm
 from femllg.numerics.rotation import move_along, project
 from femllg.numerics.saving import Entries, Nodal, Saved
 from femllg.statics.landscape import Landscape
+from femllg.statics.patches import ClimbGuard
 from femllg.statics.watch import SaddleWatch
 
 _MEMORY = 12
@@ -31,6 +32,7 @@ class Minimiser(Saved):
         "m": Nodal("m"),
         "mode": Nodal("mode"),
         "watch": "_watch",
+        "guard": "_guard",
         "preconditioner": "preconditioner",
         "torque": "torque",
         "limit": "limit",
@@ -48,7 +50,7 @@ class Minimiser(Saved):
         "stalled": "_stalled",
         "own": "_own",
     }
-    added_later: ClassVar[tuple[str, ...]] = ("watch", "preconditioner")
+    added_later: ClassVar[tuple[str, ...]] = ("watch", "guard", "preconditioner")
 
     def __init__(self, landscape: Landscape, max_torque: float | None) -> None:
         self.landscape, self.max_torque = landscape, max_torque
@@ -62,6 +64,7 @@ class Minimiser(Saved):
         self.torque = self.limit = self._best = self._travel = 0.0
         self._stretch = 1.0
         self._watch = SaddleWatch(landscape)
+        self._guard = ClimbGuard(landscape)
         self.preconditioner = landscape.preconditioner
 
     @property
@@ -77,7 +80,9 @@ class Minimiser(Saved):
         self.limit = self.max_torque or self.landscape.default_torque
         self.landscape.descent(self.m, self._H, self._descent)
         self.torque = self._best = max_norm(self._descent)
-        self._pairs, self._stretch, self._stalled, self._own, self._travel = [], 1.0, 0, 0, 0.0
+        self._stalled = self._own = 0
+        self._travel = 0.0
+        self._restart()
 
     def iterate(self) -> bool:
         self.landscape.shift = self._shift
@@ -87,10 +92,19 @@ class Minimiser(Saved):
             raise self._failure()
         self._find_direction()
         if not self._search():
-            if not self._pairs:
+            if self._is_plain():
                 raise self._failure()
-            self._pairs = []
+            self._restart()
         return False
+
+    def _restart(self) -> None:
+        self._pairs = []
+        self._stretch = 1.0
+        self._guard.forget()
+
+    def _is_plain(self) -> bool:
+        """Whether the direction is the preconditioned slope and no more, which leads downhill everywhere."""
+        return not self._pairs and self._stretch == 1
 
     def _failure(self) -> SolverError:
         return SolverError(
@@ -124,11 +138,17 @@ class Minimiser(Saved):
         for _ in range(12):
             end_fall = self._try(length)
             if end_fall > -0.8 * fall:  # by the trapezoidal rule the energy has then fallen
+                if not self._is_plain() and not self._allowed(length):
+                    self.rejected += 1
+                    return False
                 self._accept(length, convex=end_fall < 0.999 * fall)
                 return True
             self.rejected += 1
             length *= max(0.1, fall / (fall - end_fall)) if math.isfinite(end_fall) else 0.1
         return False
+
+    def _allowed(self, length: float) -> bool:
+        return self._guard.allows(length * self._direction, self._descent, self._trial_descent)
 
     def _try(self, length: float) -> float:
         """Evaluate the point at `length` along the direction, and return how fast the energy falls there."""

@@ -7,20 +7,33 @@ import femllg
 from femllg.constants import MU0
 from femllg.plot import plot_run
 from femllg.statics.forc import forc_diagram
+from tests.statics.grains import Ms, particles
 
-Ms = 1e6
 PATH = [(0.2, 0, 0), (-0.2, 0, 0)]
 
 
-def particles(axes, Ku, **options):
-    """Equal cubes that do not feel each other."""
-    count = len(Ku)
-    regions = {f"p{k}": f"abs(x - {k + 0.5}*nm) < 0.5*nm" for k in range(count)}
-    materials = {f"p{k}": femllg.Material(Ms=Ms, A=1e-11, Ku=Ku[k], Ku_axis=axes[k]) for k in range(count)}
-    mesh = femllg.box((count, 1, 1), (count, 1, 1), "nm", regions=regions)
-    return femllg.Simulation(
-        mesh, materials, (1, 0, 0), demag=False, interfaces=[{"regions": "all", "J1": 0}], **options
-    )
+def stoner_wohlfarth(psi, B_K, B, up):
+    """cos θ to the field in the minimum that lies at the easy direction `up` (±1), or the other if that is gone."""
+    switching = B_K * (np.cos(psi) ** (2 / 3) + np.sin(psi) ** (2 / 3)) ** -1.5
+    up = np.sign(B) if abs(B) > switching else up
+    theta = np.linspace(0, 2 * np.pi, 20001)
+    energy = B_K / 2 * np.sin(theta - psi) ** 2 - B * np.cos(theta)
+    minima = theta[1:-1][(energy[1:-1] < energy[:-2]) & (energy[1:-1] <= energy[2:])]
+    return np.cos(minima[np.argmax(up * np.cos(minima - psi))]), up
+
+
+def test_tilted_particles_follow_stoner_and_wohlfarth():
+    psi = np.radians([15, 40, 70])
+    B_K = np.array([0.12, 0.25, 0.1])
+    sim = particles(np.c_[np.cos(psi), np.sin(psi), 0 * psi].tolist(), B_K * Ms / 2)
+    table = sim.forc(B_path=PATH, steps=8)
+    assert table["branch"].tolist() == [k for k in range(9) for _ in range(k + 1)]
+    for index in range(len(table)):
+        row, whole_row = table[index], sim.table[index]
+        turned = [stoner_wohlfarth(*one, MU0 * row["H_reversal"], 1)[1] for one in zip(psi, B_K, strict=True)]
+        parts = [stoner_wohlfarth(a, b, MU0 * row["H"], up)[0] for a, b, up in zip(psi, B_K, turned, strict=True)]
+        assert row["M"] / Ms == pytest.approx(np.mean(parts), abs=3e-4)
+        assert (whole_row["Hx"], whole_row["mx"]) == pytest.approx((row["H"], row["M"] / Ms))
 
 
 def test_aligned_particles_each_give_one_peak_at_their_coercivity_and_bias(tmp_path):

@@ -11,8 +11,8 @@ import femllg
 from femllg.constants import MU0
 from femllg.output.progress import ProgressDisplay
 from femllg.statics.loop import loop_figures
+from tests.statics.grains import Ms, particles
 
-Ms = 1e6
 PARTICLE = femllg.Material(Ms=Ms, Ku=5e4, Ku_axis=(1, 0, 0))  # μ0 H_K = 0.1 T
 
 
@@ -196,3 +196,16 @@ def test_a_slow_sweep_takes_few_evaluations_and_switches_where_it_should():
     switch = 2 * 4.3e6 / 1.28e6 * (np.cos(0.17) ** (2 / 3) + np.sin(0.17) ** (2 / 3)) ** -1.5
     assert (table["mz"] > 0).sum() == np.ceil(switch / 0.05)
     assert sim.reports[0]["demag_evaluations"] < 7 * 120
+
+
+@pytest.mark.parametrize(("count", "steps"), [(12, 4), (24, 10)])
+def test_a_grain_that_switches_drags_no_other_over_its_barrier(count, steps):
+    rng = np.random.default_rng(count)
+    psi = rng.uniform(0.05, 1.5, count)
+    B_K = rng.uniform(0.1, 0.3, count)
+    axes = np.c_[np.cos(psi), np.sin(psi), 0 * psi]
+    table = particles(axes.tolist(), B_K * Ms / 2).hysteresis(B_path=along_x(0, -0.2), steps=steps)
+    switches = B_K * (np.cos(psi) ** (2 / 3) + np.sin(psi) ** (2 / 3)) ** -1.5
+    for k, (axis, switch) in enumerate(zip(axes, switches, strict=True)):
+        switched = table[f"mx_p{k}"] * axis[0] + table[f"my_p{k}"] * axis[1] < 0
+        assert switched.tolist() == (-MU0 * table["Hx"] > switch).tolist()
