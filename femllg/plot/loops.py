@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from femllg.constants import MU0
@@ -11,11 +12,12 @@ from femllg.inputs.units import pretty
 from femllg.numerics.arrays import Floats
 from femllg.output.loop_text import field_within, is_shifted
 from femllg.output.table import Table
-from femllg.plot.canvas import COLORS, Picture, graphs, legend, scale_of
+from femllg.plot.canvas import COLORS, Picture, graphs, legend, literal, scale_of
 from femllg.plot.curves import mean_label, vectors
 from femllg.statics.loop import path_axis
 
 _MOST_MARKED = 250
+_MOST_REGIONS = 12  # with a loop of their own: more are grains, and not layers
 _OPPOSITE = 0.01  # of the remanence: the most by which two branches may differ in size and still be shown as one
 
 
@@ -69,8 +71,17 @@ def plot_loop(table: Table, stage: int, report: Mapping[str, Any]) -> Picture:
     y = m @ axis
     for line in (axes.axhline, axes.axvline):
         line(0, color="0.8", linewidth=0.6, zorder=0)
-    axes.plot(x, y, color=COLORS[2], linewidth=1.3, marker="o" if len(x) <= _MOST_MARKED else "", markersize=2.5)
+    axes.plot(
+        x,
+        y,
+        color=COLORS[2],
+        linewidth=1.3,
+        marker="o" if len(x) <= _MOST_MARKED else "",
+        markersize=2.5,
+        label="whole",
+    )
     _point_the_way(axes, x, y)
+    _add_regions(axes, x, {name: m[rows] @ axis for name, m in _regions(table).items()})
     axes.set(**loop_labels(axis, unit))
     if x.min() > 0 or x.max() < 0:
         axes.set_xlim(x.min() - 0.05 * np.ptp(x), x.max() + 0.05 * np.ptp(x))
@@ -80,6 +91,21 @@ def plot_loop(table: Table, stage: int, report: Mapping[str, Any]) -> Picture:
         axes.plot(field, 0, "o", color=COLORS[0], markersize=5, zorder=4)
     axes.set_title(loop_title(report, sense), fontsize=10)
     return figure
+
+
+def _regions(table: Table) -> dict[str, Floats]:
+    names = [column.removeprefix("mx_") for column in table.columns if column.startswith("mx_")]
+    return {name: vectors(table, "m", f"_{name}") for name in names} if 1 < len(names) <= _MOST_REGIONS else {}
+
+
+def _add_regions(axes: Axes, x: Floats, loops: Mapping[str, Floats]) -> None:
+    """Each region's own loop, behind that of the whole. The dashes differ, since layers often move as one."""
+    for index, (name, y) in enumerate(loops.items()):
+        color = colormaps["plasma"](0.35 + 0.5 * index / (len(loops) - 1))
+        dashes = (2 + 2 * (index % 3), 2)
+        axes.plot(x, y, color=color, linewidth=1.1, dashes=dashes, label=literal(name, 16), zorder=1.5)
+    if loops:
+        legend(axes)
 
 
 def _point_the_way(axes: Axes, x: Floats, y: Floats) -> None:

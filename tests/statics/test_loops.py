@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import femllg
 from femllg.constants import MU0
 from femllg.output.progress import ProgressDisplay
+from femllg.plot import plot_run
 from femllg.statics.loop import loop_figures
 from tests.statics.grains import Ms, particles
 
@@ -209,3 +210,18 @@ def test_a_grain_that_switches_drags_no_other_over_its_barrier(count, steps):
     for k, (axis, switch) in enumerate(zip(axes, switches, strict=True)):
         switched = table[f"mx_p{k}"] * axis[0] + table[f"my_p{k}"] * axis[1] < 0
         assert switched.tolist() == (-MU0 * table["Hx"] > switch).tolist()
+
+
+def test_the_limit_on_snapshots_holds():
+    sim = femllg.Simulation(femllg.point(), PARTICLE, (1, 0, 0))
+    with pytest.raises(femllg.InputError, match=r"snapshot_steps: that makes 2e\+06 snapshots"):
+        sim.check_stage("hysteresis", B_path=along_x(1, -1, 1), steps=10**6, snapshot_steps=1)
+
+
+def test_the_picture_of_a_loop_shows_each_region(tmp_path):
+    sim = particles([(1, 0, 0)] * 2, [0.075 * Ms / 2, 0.125 * Ms / 2], out=tmp_path)
+    sim.hysteresis(B_path=along_x(0, -0.15), steps=3)
+    lines = {line.get_label(): line.get_ydata() for line in plot_run(tmp_path)["hysteresis"].axes[0].lines}
+    assert lines["whole"] == pytest.approx([1, 1, 0, -1], abs=1e-6)
+    assert lines["p0"] == pytest.approx([1, 1, -1, -1])
+    assert lines["p1"] == pytest.approx([1, 1, 1, -1])

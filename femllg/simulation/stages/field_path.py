@@ -13,7 +13,7 @@ from femllg.inputs.values import Value
 from femllg.numerics.arrays import Floats
 from femllg.output.loop_text import field_text
 from femllg.simulation.stages.relax import Relax
-from femllg.simulation.stages.stage import Progress
+from femllg.simulation.stages.stage import MAX_SNAPSHOTS, Progress
 from femllg.statics.prediction import Predictor
 from femllg.terms.drive import Drive
 from femllg.terms.zeeman import Zeeman
@@ -34,8 +34,14 @@ class FieldPath(Relax):
         unit, factor = ("A/m", 1.0) if key == "H_path" else ("T", 1 / MU0)
         return key, factor * np.array([[quantity(part, unit, key) for part in corner] for corner in path])
 
-    def parse_snapshot_steps(self) -> int:
-        return whole(self.keys["snapshot_steps"], "snapshot_steps") if "snapshot_steps" in self.keys else 0
+    def parse_snapshot_steps(self, steps: int) -> int:
+        """The steps between snapshots on a path of so many steps, or 0 for none."""
+        if "snapshot_steps" not in self.keys:
+            return 0
+        between = whole(self.keys["snapshot_steps"], "snapshot_steps")
+        if (count := -(-steps // between) + 1) > MAX_SNAPSHOTS:
+            raise InputError(f"snapshot_steps: that makes {count:.3g} snapshots, and the limit is {MAX_SNAPSHOTS:.0e}.")
+        return between
 
     def start(self, m: Floats, t: float) -> None:
         self.fixed_field = self.field.applied(t)

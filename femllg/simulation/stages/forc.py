@@ -56,7 +56,7 @@ class Forc(FieldPath):
         self.path[abs(self.path) < 1e-14 * abs(corners).max()] = 0
         self._axis = (corners[0] - corners[1]) / np.linalg.norm(corners[0] - corners[1]) + 0.0
         self._fields = self.path @ self._axis
-        self.snapshot_steps = self.parse_snapshot_steps()
+        self.snapshot_steps = self.parse_snapshot_steps(steps)
         return super().parse() | {key: corners.tolist(), "steps": steps}
 
     def start(self, m: Floats, t: float) -> None:

@@ -61,6 +61,7 @@ class Hysteresis(FieldPath):
             raise InputError(f"steps: the path has {len(corners) - 1} legs. Give one number for all, or one for each.")
         if sum(steps) > MAX_ROWS:
             raise InputError(f"steps: that makes {sum(steps):.3g} rows, and the limit is {MAX_ROWS:.0e}.")
+        self.snapshot_steps = self.parse_snapshot_steps(sum(steps))
         legs = [np.linspace(a, b, count + 1)[1:] for a, b, count in zip(corners, corners[1:], steps, strict=False)]
         self.path = np.concatenate([corners[:1], *legs])
         self.path[abs(self.path) < 1e-14 * abs(corners).max()] = 0
@@ -71,7 +72,6 @@ class Hysteresis(FieldPath):
         if path_key == "B_path" and isinstance(self.keys.get("refine"), int | float):
             self.keys["refine"] = f"{self.keys['refine']!r} T"
         self.refine = optional(self.keys.get("refine"), "A/m", "refine")
-        self.snapshot_steps = self.parse_snapshot_steps()
         return super().parse() | {path_key: corners.tolist(), "steps": steps, "refine": self.refine}
 
     def start(self, m: Floats, t: float) -> None:
