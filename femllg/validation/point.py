@@ -27,8 +27,9 @@ _MIDPOINT_ANGLES = (359.8816, 357.0822, 348.8119, 331.6380, 305.1682, 277.9242, 
 
 
 def switching() -> Result:
-    """Precessional switching of a point for the paper's four dampings."""
-    tables = {alpha: _precess(alpha, 10 * TURN, TURN / 50) for alpha in (0.0, 0.01, 0.1, 1.0)}
+    """Precessional switching of a point for the paper's four dampings, by the paper's implicit scheme."""
+    solver = {"scheme": "exponential", "tolerance": 1e-8}  # the errors of some thousand steps add up
+    tables = {alpha: _precess(alpha, 10 * TURN, TURN / 50, **solver) for alpha in (0.0, 0.01, 0.1, 1.0)}
     checks = [
         at_most(f"α = {alpha:g}: largest error of m in 10 turns", _error(table, alpha), 1e-5, CLOSED_FORM)
         for alpha, table in tables.items()
