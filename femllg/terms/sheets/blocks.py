@@ -45,7 +45,9 @@ def _slot(slot: int) -> tuple[int, int]:
 class _Room(NamedTuple):
     middles: Floats  # (3, edges): x, y and half the length
     highest: Ints  # each edge's last column
-    within: Ints  # the edges in reach of the one in hand
+    flags: Ints  # a byte for each edge: whether it is in reach of the one in hand
+    words: Ints  # the same memory, for skipping eight edges at a time
+    within: Ints  # the edges that are in reach
     keys: Ints  # of the pairs whose integrals are kept
     integrals: Floats  # (3, 3, kept, 4), between the modes of two edges
     fields: Floats  # (columns, 3, 2, 4): of each mode of the edge in hand, on the x and y of each column's sources
@@ -53,32 +55,44 @@ class _Room(NamedTuple):
     marks: Ints  # for each column, one more than the last edge that reached it
 
 
-def add_blocks(table: Floats, rules: Rules, width: float, own: Edges, other: Edges, shift: int, blocks: Floats) -> None:
-    """Add to blocks (rows, columns, 6) what passes between two sets of edges.
+class Integrator:
+    """For one pair of sheets and one thread. It keeps the integrals of pairs of edges for later, congruent ones."""
 
-    The sites of `own` count rows, and may lie outside them; those of `other` count columns. Only the blocks with
-    column ≥ row + shift are complete.
-    """
-    columns = blocks.shape[1]
-    shape = other.shape
-    room = _Room(
-        middles=np.array([shape[:, X] + shape[:, DX] / 2, shape[:, Y] + shape[:, DY] / 2, shape[:, LENGTH] / 2]),
-        highest=other.sites.max(axis=1),
-        within=np.empty(len(shape), np.int64),
-        keys=np.zeros((2**_KEPT_BITS, 3), np.int64),
-        integrals=np.empty((3, 3, 2**_KEPT_BITS, 4)),
-        fields=np.zeros((columns, 3, 2, 4)),
-        reached=np.empty(columns + 1, np.int64),
-        marks=np.zeros(columns, np.int64),
-    )
-    _add_blocks(table, rules, width, own, other, shift, blocks, room)
+    def __init__(self, table: Floats, rules: Rules, width: float) -> None:
+        self._kernel = table, rules, width
+        self._keys = np.zeros((2**_KEPT_BITS, 3), np.int64)
+        self._integrals = np.empty((3, 3, 2**_KEPT_BITS, 4))
+
+    def add_blocks(self, own: Edges, other: Edges, shift: int, blocks: Floats) -> None:
+        """Add to blocks (rows, columns, 6) what passes between two sets of edges.
+
+        The sites of `own` count rows, and may lie outside them; those of `other` count columns. Only the blocks with
+        column ≥ row + shift are complete.
+        """
+        columns = blocks.shape[1]
+        shape = other.shape
+        middles = np.array([shape[:, X] + shape[:, DX] / 2, shape[:, Y] + shape[:, DY] / 2, shape[:, LENGTH] / 2])
+        words = np.zeros(len(shape) // 8 + 1, np.int64)
+        room = _Room(
+            middles=middles,
+            highest=other.sites.max(axis=1),
+            flags=words.view(np.uint8),
+            words=words,
+            within=np.empty(len(shape) + 1, np.int64),
+            keys=self._keys,
+            integrals=self._integrals,
+            fields=np.zeros((columns, 3, 2, 4)),
+            reached=np.empty(columns + 1, np.int64),
+            marks=np.zeros(columns, np.int64),
+        )
+        _add_blocks(*self._kernel, own, other, shift, blocks, room)
 
 
 @uncounted
 def _add_blocks(
     table: Floats, rules: Rules, width: float, own: Edges, other: Edges, shift: int, blocks: Floats, room: _Room
 ) -> None:
-    middles, highest, within, keys, integrals, fields, reached, marks = room
+    middles, highest, flags, words, within, keys, integrals, fields, reached, marks = room
     rows = len(blocks)
     mine = own.shape
     theirs = other.shape
@@ -93,12 +107,12 @@ def _add_blocks(
         reach = 1 + mine[e, LENGTH] / 2
         for f in range(count):
             inside = (middles[0, f] - x) ** 2 + (middles[1, f] - y) ** 2 < (reach + middles[2, f]) ** 2
-            within[f] = inside & (highest[f] >= lowest + shift)
+            flags[f] = inside & (highest[f] >= lowest + shift)
         found = 0
-        for f in range(count):
-            inside = within[f]
-            within[np.uint64(found)] = f
-            found += inside
+        for word in range(len(words)):
+            for f in range(8 * word, 8 * word + 8 if words[word] else 0):
+                within[unsigned(found)] = f
+                found += flags[unsigned(f)]
 
         touched = 0
         own_modes = 3 if mine[e, CHARGED] else 1

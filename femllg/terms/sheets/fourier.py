@@ -11,8 +11,8 @@ import numpy as np
 
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import inlined, prange, threaded
-from femllg.numerics.linalg.lanes import Vector, fill4, load4, load8, signed, store
-from femllg.terms.sheets.kernels import uncounted
+from femllg.numerics.linalg.lanes import Vector, fill4, fill8, load4, load8, signed, store
+from femllg.terms.sheets.kernels import oooo, ozyo, uncounted, xxxx, yxoo, yyyy, zoxo
 
 SHIFTS = ((0.25, 0.25), (0.25, -0.25))  # of the two transforms' frequencies, along x and y
 _POINT = 16  # numbers at a grid point: eight real parts, then eight imaginary ones
@@ -50,10 +50,10 @@ def _passes(length: int) -> tuple[Ints, Floats]:
 
 
 class Convolution:
-    """`spectra` (y, x, 2 shifts, kinds, 6) holds the tensor of each kind of pair, and `kinds` each pair's kind.
+    """`spectra` (y, x, kinds, parts, 2 shifts, 4) holds the tensor of each kind of pair, and `kinds` each pair's kind.
 
-    The tensor's xx, yy, zz and xy are real. Its xz and yz are i times the values held, and change sign with the order
-    of the two sheets.
+    The first part holds the tensor's xx, yy, zz and xy, which are real. Several sheets need a second, for xz and yz.
+    These are i times the values held, and change sign with the order of the two sheets.
     """
 
     def __init__(self, spectra: Floats, kinds: Ints) -> None:
@@ -143,38 +143,29 @@ def _transform(data: Floats, start: int, stride: int, passes: Ints, roots: Float
 
 @inlined
 def _apply_tensors(waves: Floats, spectra: Floats, kinds: Ints, y: int, given: Floats) -> None:
-    sheets = len(kinds)
-    for x in range(waves.shape[1]):
+    sheets, nx, pitch, _ = waves.shape
+    size = 8 * spectra.shape[2]
+    for x in range(nx):
         for b in range(sheets):
-            at = ((b * waves.shape[1] + x) * waves.shape[2] + y) * _POINT
+            at = ((b * nx + x) * pitch + y) * _POINT
             store(given, b * _POINT, load8(waves, at))
             store(given, b * _POINT + 8, load8(waves, at + 8))
         for a in range(sheets):
-            for shift in range(2):
-                re = 4 * shift
-                im = re + 8
-                xr = yr = zr = xi = yi = zi = np.float32(0)
-                for b in range(sheets):
-                    t = spectra[x, shift, np.uint64(kinds[a, b])]
-                    m = given[b]
-                    xr += t[0] * m[re] + t[3] * m[re + 1]
-                    xi += t[0] * m[im] + t[3] * m[im + 1]
-                    yr += t[3] * m[re] + t[1] * m[re + 1]
-                    yi += t[3] * m[im] + t[1] * m[im + 1]
-                    zr += t[2] * m[re + 2]
-                    zi += t[2] * m[im + 2]
-                    if a != b:
-                        xz = t[4] if a < b else -t[4]
-                        yz = t[5] if a < b else -t[5]
-                        xr -= xz * m[im + 2]
-                        xi += xz * m[re + 2]
-                        yr -= yz * m[im + 2]
-                        yi += yz * m[re + 2]
-                        zr -= xz * m[im] + yz * m[im + 1]
-                        zi += xz * m[re] + yz * m[re + 1]
-                out = waves[a, x, np.uint64(y)]
-                out[re], out[re + 1], out[re + 2] = xr, yr, zr
-                out[im], out[im + 1], out[im + 2] = xi, yi, zi
+            real = imaginary = fill8(np.float32(0))
+            for b in range(sheets):
+                at = (x * spectra.shape[1] + kinds[a, b]) * size
+                given_real = load8(given, b * _POINT)
+                given_imaginary = load8(given, b * _POINT + 8)
+                tensor = load8(spectra, at)
+                real += tensor * given_real + oooo(tensor) * yxoo(given_real)
+                imaginary += tensor * given_imaginary + oooo(tensor) * yxoo(given_imaginary)
+                if a != b:
+                    tensor = load8(spectra, at + 8) * np.float32(1 if a < b else -1)
+                    real -= xxxx(tensor) * zoxo(given_imaginary) + yyyy(tensor) * ozyo(given_imaginary)
+                    imaginary += xxxx(tensor) * zoxo(given_real) + yyyy(tensor) * ozyo(given_real)
+            at = ((a * nx + x) * pitch + y) * _POINT
+            store(waves, at, real)
+            store(waves, at + 8, imaginary)
 
 
 @uncounted

@@ -6,6 +6,7 @@ The sites are cut into tiles, and a tile's rows are summed in double precision i
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import sparse
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
 from femllg.terms.demag.workers import Report, in_order
-from femllg.terms.sheets.blocks import ZZ, add_blocks
+from femllg.terms.sheets.blocks import ZZ, Integrator
 from femllg.terms.sheets.edges import FINEST, LENGTH, Edges, find_edges
 from femllg.terms.sheets.gaussians import distinct_pairs
 from femllg.terms.sheets.plan import Accuracy
@@ -24,10 +25,11 @@ from femllg.terms.sheets.quadrature import gauss_rules, with_room
 from femllg.terms.sheets.tables import Tables
 
 _TILE = 256  # sites at most. Edges between tiles are integrated twice, and large tiles fall out of the cache.
+_BATCH = 16  # tiles that one thread takes in turn, keeping the integrals of congruent pairs from one to the next
 
 
-class _Job(NamedTuple):
-    start: int  # the tile's range of sites
+class _Tile(NamedTuple):
+    start: int  # its range of sites
     stop: int
     own: Ints  # the edges of their triangles
     other: Ints  # the edges within reach, all of one sheet
@@ -36,14 +38,19 @@ class _Job(NamedTuple):
 class _Entries(NamedTuple):
     rows: Ints
     columns: Ints
-    values: Floats  # (entries, 6)
+    values: Floats  # (entries, 6), or 4 for one sheet
 
 
-def near_part(sheets: Sheets, moments: Floats, accuracy: Accuracy, report: Report) -> Blocks:
-    """The blocks between unknowns, each row over its moment. Lengths are in units of the reach."""
+def near_part(sheets: Sheets, unit: float, accuracy: Accuracy, report: Report) -> Blocks:
+    """The blocks between unknowns, over `unit`. Lengths are in units of the reach."""
     ranges = np.searchsorted(sheets.sheet, np.arange(len(sheets.heights) + 1))
     by_sheet = np.split(np.arange(ranges[-1]), ranges[1:-1])
     sheets = sheets.reordered(np.concatenate([_tiled(sheets.points, sites) for sites in by_sheet]))
+    return _by_unknowns(_by_sites(sheets, ranges, unit, accuracy, report), sheets.unknown)
+
+
+def _by_sites(sheets: Sheets, ranges: Ints, unit: float, accuracy: Accuracy, report: Report) -> list[_Entries]:
+    """The blocks above the diagonal, and half of those on it. `ranges` holds each sheet's first site."""
     edges = find_edges(sheets, accuracy)
     pairs, kinds = distinct_pairs(sheets.heights)
     width = accuracy.width
@@ -55,35 +62,47 @@ def near_part(sheets: Sheets, moments: Floats, accuracy: Accuracy, report: Repor
     # Each site's place, area, moment and thickness, the last no less than the Gaussian's width.
     sizes = [sheets.lump(1.0), sheets.lump(sheets.Ms) * sheets.thickness, np.maximum(sheets.thickness, width)]
     sites = np.column_stack([sheets.points, *sizes])
+    parts = 6 if len(sheets.heights) > 1 else 4
 
-    def work(job: _Job) -> tuple[_Entries, Ints, Floats, int]:
-        own = edges.take(job.own)
-        other = edges.take(job.other)
-        first = sheets.sheet[job.start]
-        second = sheets.sheet[other.sites[0, 0]]
+    def work(tiles: list[_Tile]) -> tuple[_Entries, list[tuple[Ints, Floats]], int]:
+        first = sheets.sheet[tiles[0].start]
+        second = sheets.sheet[edges.sites[tiles[0].other[0], 0]]
         pair = pairs[kinds[first, second]]
-        columns, local = np.unique(other.sites, return_inverse=True)
-        shift = int(np.searchsorted(columns, job.start)) if first == second else -_TILE
-        own = own._replace(sites=own.sites - job.start)
-        other = other._replace(sites=local.reshape(-1, 4))
-        blocks = np.zeros((job.stop - job.start, len(columns), 6))
-        add_blocks(table_of(pair), with_room(rules, longest, finest), width, own, other, shift, blocks)
-        if first == second and pair.is_flat(width):
-            _add_mass(blocks, mass, columns, job.start)
-        kept = np.zeros(blocks.shape[:2], bool)
-        moved = np.zeros((len(columns), 6))
-        _thin_out(blocks, sites[job.start : job.stop], sites[columns], shift, width, accuracy.negligible, kept, moved)
-        i, j = np.nonzero(kept)
-        entries = _Entries((job.start + i).astype(np.int32), columns[j].astype(np.int32), blocks[i, j].astype("f4"))
-        return entries, columns, moved, job.stop
+        integrator = Integrator(table_of(pair), with_room(rules, longest, finest), width)
+        found = []
+        for_diagonal = []
+        for start, stop, own, other in tiles:
+            columns, local = np.unique(edges.sites[other], return_inverse=True)
+            shift = int(np.searchsorted(columns, start)) if first == second else -_TILE
+            blocks = np.zeros((stop - start, len(columns), 6))
+            rows = edges.take(own)._replace(sites=edges.sites[own] - start)
+            integrator.add_blocks(rows, edges.take(other)._replace(sites=local.reshape(-1, 4)), shift, blocks)
+            if first == second and pair.is_flat(width):
+                _add_mass(blocks, mass, columns, start)
+            kept = np.zeros(blocks.shape[:2], bool)
+            moved = np.zeros((len(columns), 6))
+            _thin_out(blocks, sites[start:stop], sites[columns], shift, width, accuracy.negligible, kept, moved)
+            i, j = np.divmod(np.flatnonzero(kept), len(columns))
+            values = (blocks[i, j, :parts] / unit).astype(np.float32, order="C")
+            found.append(_Entries((start + i).astype(np.int32), columns[j].astype(np.int32), values))
+            for_diagonal.append((columns, moved))
+        return _joined(found), for_diagonal, tiles[-1].stop
 
     pieces = []
     diagonal = np.zeros((len(sites), 6))
-    for entries, columns, moved, done in in_order(work, _jobs(sheets, edges, ranges)):
+    done = 0
+    for entries, for_diagonal, stop in in_order(work, _batches(sheets, edges, ranges)):
         pieces.append(entries)
-        diagonal[columns] += moved
+        for columns, moved in for_diagonal:
+            diagonal[columns] += moved
+        done = max(done, stop)
         report(done / len(sites))
-    return _by_unknowns(pieces, diagonal, sheets, moments)
+    everyone = np.arange(len(sites), dtype=np.int32)
+    return [*pieces, _Entries(everyone, everyone.copy(), (diagonal[:, :parts] / (2 * unit)).astype(np.float32))]
+
+
+def _joined(pieces: list[_Entries]) -> _Entries:
+    return _Entries._make(map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def _tiled(points: Floats, sites: Ints) -> Ints:
@@ -95,32 +114,35 @@ def _tiled(points: Floats, sites: Ints) -> Ints:
     return np.concatenate([_tiled(points, half) for half in np.split(sites, [len(sites) // 2])])
 
 
-def _jobs(sheets: Sheets, edges: Edges, ranges: Ints) -> Iterator[_Job]:
-    """Each tile with each sheet in reach, from its own on."""
+def _batches(sheets: Sheets, edges: Edges, ranges: Ints) -> Iterator[list[_Tile]]:
+    """Each tile with each sheet in reach, from its own on. A batch keeps to one pair of sheets."""
     low, high = sheets.boxes()
     ends = sheets.points.T[:, edges.sites[:, :2].T]
     edge_low = ends.min(axis=1)
     edge_high = ends.max(axis=1)
     highest = edges.sites.max(axis=1)
-    edge_sheet = sheets.sheet[edges.sites[:, 0]]
+    by_sheet = np.split(np.arange(len(highest)), np.searchsorted(edges.sites[:, 0], ranges[1:-1]))
 
-    def split(start: int, stop: int, near: Ints) -> Iterator[_Job]:
+    def split(start: int, stop: int, own: Ints, near: Ints) -> Iterator[_Tile]:
         near = near[highest[near] >= start]
         for axis in range(2):
             near = near[edge_high[axis][near] > low[start:stop, axis].min() - 1]
             near = near[edge_low[axis][near] < high[start:stop, axis].max() + 1]
-        if stop - start > _TILE:
-            yield from split(start, (start + stop) // 2, near)
-            yield from split((start + stop) // 2, stop, near)
+        if not len(near):
             return
-        corners = edges.sites[near]
-        own = near[((corners >= start) & (corners < stop)).any(axis=1)]
-        for other in np.split(near, np.flatnonzero(np.diff(edge_sheet[near])) + 1):
-            yield _Job(start, stop, own, other)
+        corners = edges.sites[own]
+        own = own[((corners >= start) & (corners < stop)).any(axis=1)]
+        if stop - start <= _TILE:
+            yield _Tile(start, stop, own, near)
+            return
+        yield from split(start, (start + stop) // 2, own, near)
+        yield from split((start + stop) // 2, stop, own, near)
 
-    for sheet, (_, top) in enumerate(sheets.heights):
-        in_reach = np.flatnonzero(sheets.heights[edge_sheet, 0] < top + 1)
-        yield from split(int(ranges[sheet]), int(ranges[sheet + 1]), in_reach)
+    for first, second in zip(*np.triu_indices(len(by_sheet)), strict=True):
+        if sheets.heights[second, 0] < sheets.heights[first, 1] + 1:
+            tiles = split(int(ranges[first]), int(ranges[first + 1]), by_sheet[first], by_sheet[second])
+            while batch := list(islice(tiles, _BATCH)):
+                yield batch
 
 
 def _add_mass(blocks: Floats, mass: sparse.csr_array, columns: Ints, start: int) -> None:
@@ -177,49 +199,41 @@ def _thin_out(
                 kept[i, nearest] = True
 
 
-def _by_unknowns(pieces: list[_Entries], diagonal: Floats, sheets: Sheets, moments: Floats) -> Blocks:
-    """Both halves of the matrix, from the blocks above the diagonal and those on it."""
-    count = len(moments)
-    everyone = np.arange(len(diagonal), dtype=np.int32)
-    pieces.append(_Entries(everyone, everyone.copy(), diagonal.astype("f4")))
-    unknown = sheets.unknown.astype(np.int32)
+def _by_unknowns(pieces: list[_Entries], unknown: Ints) -> Blocks:
+    """It empties `pieces` as it goes."""
+    count = int(unknown.max()) + 1
     for piece in pieces:
-        piece.values[(unknown[piece.rows] == unknown[piece.columns]) & (piece.rows != piece.columns)] *= 2
-        piece.rows[:] = unknown[piece.rows]
-        piece.columns[:] = unknown[piece.columns]
+        ends = unknown[piece.rows], unknown[piece.columns]
+        piece.rows[:] = np.minimum(*ends)
+        piece.columns[:] = np.maximum(*ends)
     if len(unknown) > count:
-        pieces = [_summed(_Entries(*map(np.concatenate, zip(*pieces, strict=True))), count)]
+        pieces[:] = [_summed(_joined(pieces), count)]
 
-    lengths = np.zeros(count, np.int64)
+    starts = np.zeros(count + 1, np.int64)
     for piece in pieces:
-        np.add.at(lengths, piece.rows, 1)
-        np.add.at(lengths, piece.columns[piece.columns != piece.rows], 1)
-    starts = np.append(0, np.cumsum(lengths + lengths % 2))
-    between = np.zeros((starts[-1] if len(sheets.heights) > 1 else 0, 2), np.float32)
+        np.add.at(starts[1:], piece.rows, 1)
+    starts = np.cumsum(starts)
+    between = np.zeros((starts[-1] if pieces[0].values.shape[1] > 4 else 0, 2), np.float32)
     blocks = Blocks(starts, np.zeros(starts[-1], np.uint32), np.zeros((starts[-1], 4), np.float32), between)
     free = starts.copy()
     while pieces:
-        _file(pieces.pop(), moments, free, blocks)
+        _file(*pieces.pop(), free, blocks)
     return blocks
 
 
 def _summed(entries: _Entries, count: int) -> _Entries:
-    lower = np.minimum(entries.rows, entries.columns).astype(np.int64)
-    keys, index = np.unique(lower * count + np.maximum(entries.rows, entries.columns), return_inverse=True)
-    values = np.column_stack([np.bincount(index, part) for part in entries.values.T])
-    return _Entries((keys // count).astype(np.int32), (keys % count).astype(np.int32), values.astype("f4"))
+    keys, index = np.unique(entries.rows.astype(np.int64) * count + entries.columns, return_inverse=True)
+    values = np.column_stack([np.bincount(index, part).astype(np.float32) for part in entries.values.T])
+    return _Entries((keys // count).astype(np.int32), (keys % count).astype(np.int32), values)
 
 
 @serial
-def _file(entries: _Entries, moments: Floats, free: Ints, blocks: Blocks) -> None:
-    for k in range(len(entries.rows)):
-        i = entries.rows[k]
-        j = entries.columns[k]
-        for _ in range(1 if i == j else 2):
-            blocks.columns[free[i]] = j
-            for part in range(4):
-                blocks.values[free[i], part] = entries.values[k, part] / moments[i]
-            for part in range(2 if len(blocks.between) else 0):
-                blocks.between[free[i], part] = entries.values[k, 4 + part] / moments[i]
-            free[i] += 1
-            i, j = j, i
+def _file(rows: Ints, columns: Ints, values: Floats, free: Ints, blocks: Blocks) -> None:
+    for k in range(len(rows)):
+        at = free[rows[k]]
+        free[rows[k]] += 1
+        blocks.columns[at] = columns[k]
+        for part in range(4):
+            blocks.values[at, part] = values[k, part]
+        for part in range(values.shape[1] - 4):
+            blocks.between[at, part] = values[k, 4 + part]

@@ -18,7 +18,7 @@ from femllg.terms.sheets.gaussians import distinct_pairs
 from femllg.terms.sheets.near import near_part
 from femllg.terms.sheets.plan import Accuracy, accuracy_for, make_plan
 from femllg.terms.sheets.prisms import Sheets
-from femllg.terms.sheets.products import Blocks, Rows, add_product, mass_matrix, multiply, narrow, padded, widen
+from femllg.terms.sheets.products import Blocks, Rows, SymmetricProduct, mass_matrix, multiply, narrow, padded, widen
 from femllg.terms.sheets.spectra import tensor_spectra
 from femllg.terms.sheets.splines import spreading
 
@@ -57,7 +57,7 @@ class SheetField:
         self._sharpen, self._spread, self._gather = (
             Rows(*(arrays[f"{matrix}.{key}"] for key in Rows._fields)) for matrix in ("sharpen", "spread", "gather")
         )
-        self._near = Blocks(*(arrays[f"near.{key}"] for key in Blocks._fields))
+        self._near = SymmetricProduct(Blocks(*(arrays[f"near.{key}"] for key in Blocks._fields)), arrays["factors"])
         self._convolution = Convolution(arrays["spectra"], arrays["kinds"])
         self._Ms = Ms
         self._x, self._y = np.zeros((2, len(moments), 4), np.float32)
@@ -66,8 +66,8 @@ class SheetField:
     @property
     def nbytes(self) -> int:
         """The memory that the operator holds."""
-        arrays = (*self._sharpen, *self._spread, *self._gather, *self._near, self._x, self._y)
-        return self._convolution.nbytes + sum(array.nbytes for array in arrays)
+        arrays = (*self._sharpen, *self._spread, *self._gather, self._x, self._y)
+        return self._convolution.nbytes + self._near.nbytes + sum(array.nbytes for array in arrays)
 
     def apply(self, m: Floats, out: Floats) -> None:
         """Put in `out` the field in A/m of m, both (unknowns, 3). It is linear in m, which may be of any size."""
@@ -83,7 +83,7 @@ class SheetField:
         multiply(*self._spread, x, self._convolution.values)
         self._convolution()
         multiply(*self._gather, self._convolution.values, y)
-        add_product(*self._near, x, y)
+        self._near.add(x, y)
         multiply(*self._sharpen, y, x)
         widen(x, -self._Ms * scale, out)
 
@@ -107,7 +107,7 @@ def _build(sheets: Sheets, moments: Floats, accuracy: Accuracy, report: Report) 
     moments = moments / reach**3
     grid = plan.grid._replace(spacing=plan.grid.spacing / reach)
 
-    near = near_part(sheets, moments, accuracy, within(report, 0.0, 0.8))
+    near = near_part(sheets, float(moments.mean()), accuracy, within(report, 0.0, 0.8))
     sites = len(sheets.unknown)
     of_sites = sparse.csr_array((np.ones(sites, np.float32), (sheets.unknown, np.arange(sites))))
     gather = of_sites @ spreading(sheets, grid, accuracy)
@@ -122,6 +122,7 @@ def _build(sheets: Sheets, moments: Floats, accuracy: Accuracy, report: Report) 
         "near": near,
     }
     arrays = {f"{name}.{key}": array for name, part in parts.items() for key, array in part._asdict().items()}
+    arrays["factors"] = (moments.mean() / moments).astype(np.float32)
     return arrays | {"spectra": tensor_spectra(pairs, grid, accuracy), "kinds": kinds}
 
 

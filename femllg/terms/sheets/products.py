@@ -1,4 +1,4 @@
-"""Sparse products with vectors of four lanes in single precision. The lanes hold x, y, z and again x."""
+"""Sparse products with vectors of four lanes in single precision. The lanes hold x, y, z and zero."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,11 @@ from scipy import sparse
 
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import prange, serial, threaded
-from femllg.numerics.linalg.lanes import fill4, last_lane, load4, store, unpack
+from femllg.numerics.linalg.lanes import fill4, load4, signed, store
+from femllg.terms.demag.workers import cut_rows
+from femllg.terms.sheets.kernels import ozyo, uncounted, unsigned, yxoo, zoxo
+
+_NEGLIGIBLE = 1e-15  # of the largest entry of m: below this, products could become subnormal, which is slow
 
 
 class Rows(NamedTuple):
@@ -20,7 +24,7 @@ class Rows(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """Symmetric 3 × 3 blocks in compressed rows, each row padded with zeros to an even length."""
+    """The upper half U of a matrix U + Uᵀ of symmetric 3 × 3 blocks, in compressed rows."""
 
     starts: Ints
     columns: Ints
@@ -60,31 +64,70 @@ def multiply(starts: Ints, columns: Ints, weights: Floats, x: Floats, out: Float
         store(out, 4 * np.int64(i), (a + b) + (c + d))
 
 
+class SymmetricProduct:
+    """Each share of the rows sums into a buffer of its own, so that any number of threads gives the same bits."""
+
+    def __init__(self, blocks: Blocks, factors: Floats) -> None:
+        cuts = cut_rows(blocks.starts)
+        # A share's buffer runs from its first row to its last column.
+        lengths = np.maximum.reduceat(blocks.columns, blocks.starts[cuts[:-1]]) + 1 - cuts[:-1]
+        offsets = np.append(0, np.cumsum(lengths))
+        self._arrays = *blocks, factors, cuts, offsets, np.zeros((offsets[-1], 4), np.float32)
+        self.nbytes = sum(array.nbytes for array in self._arrays)
+
+    def add(self, x: Floats, out: Floats) -> None:
+        """out += (U + Uᵀ) x, with each row times its factor."""
+        _add_product(*self._arrays, x, out)
+
+
 @threaded
-def add_product(starts: Ints, columns: Ints, values: Floats, between: Floats, x: Floats, out: Floats) -> None:
-    """out += A x, for A given as `Blocks`."""
-    for i in prange(len(out)):
-        # The last lane of a and b gathers xy·x, and that of c and d gathers xy·y.
-        a = b = c = d = fill4(np.float32(0))
-        for k in range(starts[i], starts[i + 1], 2):
-            first = columns[np.uint64(k)]
-            second = columns[np.uint64(k + 1)]
-            a += load4(values, 4 * k) * load4(x, 4 * np.int64(first))
-            b += load4(values, 4 * k + 4) * load4(x, 4 * np.int64(second))
-            c += load4(values, 4 * k) * x[first, 1]
-            d += load4(values, 4 * k + 4) * x[second, 1]
-        along_x, along_y, along_z = unpack(a + b)
-        along_x += last_lane(c + d)
-        along_y += last_lane(a + b)
-        if len(between):
-            for k in range(starts[i], starts[i + 1]):
-                j = columns[np.uint64(k)]
-                along_x += between[np.uint64(k), 0] * x[j, 2]
-                along_y += between[np.uint64(k), 1] * x[j, 2]
-                along_z += between[np.uint64(k), 0] * x[j, 0] + between[np.uint64(k), 1] * x[j, 1]
-        out[i, 0] += along_x
-        out[i, 1] += along_y
-        out[i, 2] += along_z
+def _add_product(
+    starts: Ints,
+    columns: Ints,
+    values: Floats,
+    between: Floats,
+    factors: Floats,
+    cuts: Ints,
+    offsets: Ints,
+    buffers: Floats,
+    x: Floats,
+    out: Floats,
+) -> None:
+    for share in prange(len(cuts) - 1):
+        _add_rows(starts, columns, values, between, cuts[share], cuts[share + 1], x, buffers[offsets[share] :])
+    for share in prange(len(cuts) - 1):
+        for other in range(signed(share) + 1):
+            shift = offsets[other] - cuts[other]
+            for i in range(cuts[share], min(cuts[share + 1], offsets[other + 1] - shift)):
+                store(out, 4 * i, load4(out, 4 * i) + factors[unsigned(i)] * load4(buffers, 4 * (i + shift)))
+                store(buffers, 4 * (i + shift), fill4(np.float32(0)))
+
+
+@uncounted
+def _add_rows(
+    starts: Ints, columns: Ints, values: Floats, between: Floats, first: int, last: int, x: Floats, sums: Floats
+) -> None:
+    """The `sums` begin at row `first`."""
+    for i in range(first, last):
+        own = load4(x, 4 * i)
+        swapped = yxoo(own)
+        diagonal = xy = xz = yz = fill4(np.float32(0))
+        for k in range(starts[i], starts[i + 1]):
+            at = 4 * signed(columns[unsigned(k)])
+            block = load4(values, 4 * k)
+            shear = values[unsigned(k), 3]
+            diagonal += block * load4(x, at)
+            xy += shear * load4(x, at)
+            at -= 4 * first
+            store(sums, at, load4(sums, at) + block * own + shear * swapped)
+        for k in range(starts[i], starts[i + 1] if len(between) else 0):
+            at = 4 * signed(columns[unsigned(k)])
+            xz += between[unsigned(k), 0] * load4(x, at)
+            yz += between[unsigned(k), 1] * load4(x, at)
+            at -= 4 * first
+            store(sums, at, load4(sums, at) + between[unsigned(k), 0] * zoxo(own) + between[unsigned(k), 1] * ozyo(own))
+        at = 4 * (i - first)
+        store(sums, at, load4(sums, at) + diagonal + yxoo(xy) + zoxo(xz) + ozyo(yz))
 
 
 @serial
@@ -96,9 +139,9 @@ def narrow(m: Floats, out: Floats) -> float:
         check += m[i, 0] * 0.0 + m[i, 1] * 0.0 + m[i, 2] * 0.0
     scale = math.ldexp(0.5, max(math.frexp(largest)[1], -1000))
     for i in range(len(m)):
-        for lane in range(4):
-            value = m[i, lane % 3] / scale
-            out[i, lane] = value if abs(value) > 1e-15 else 0.0  # subnormal numbers would be slow
+        for axis in range(3):
+            value = m[i, axis] / scale
+            out[i, axis] = value if abs(value) > _NEGLIGIBLE else 0.0
     return scale + check
 
 

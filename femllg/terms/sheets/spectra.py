@@ -23,7 +23,7 @@ def tensor_spectra(pairs: list[Pair], grid: Grid, accuracy: Accuracy) -> Floats:
     times = wide_times(width, max(grid.spacing * max(grid.shape), height))
     narrow = narrow_times(width, pairs)
     nx, ny = grid.shape
-    spectra = np.zeros((ny, nx, len(SHIFTS), len(pairs), 6), np.float32)
+    spectra = np.zeros((ny, nx, len(pairs), min(len(pairs), 2), len(SHIFTS), 4), np.float32)
     kernels = [_blurred(times, count, grid.spacing, accuracy.order) for count in grid.shape]
     factors = [list(map(_factors, kernels, shifts)) for shifts in SHIFTS]
     for kind, pair in enumerate(pairs):
@@ -32,14 +32,15 @@ def tensor_spectra(pairs: list[Pair], grid: Grid, accuracy: Accuracy) -> Floats:
         weights[0] += pair.weights(narrow, width).sum(axis=0)
         Q, J, C = weights.T[..., None] / (2 * nx * ny)
         for shift, (x, y) in enumerate(factors):
-            tensor = spectra[:, :, shift, kind]
+            tensor = spectra[:, :, kind, 0, shift]
             tensor[..., 0] = -_sum(Q * x[2], y[0])
             tensor[..., 1] = -_sum(Q * x[0], y[2])
             tensor[..., 2] = -_sum(J * x[2], y[0]) - _sum(J * x[0], y[2])
             tensor[..., 3] = _sum(Q * x[1], y[1])
             if C.any():
-                tensor[..., 4] = _sum(C * x[3], y[0]) + _sum(C * x[1], y[2])
-                tensor[..., 5] = _sum(C * x[0], y[3]) + _sum(C * x[2], y[1])
+                tensor = spectra[:, :, kind, 1, shift]
+                tensor[..., 0] = _sum(C * x[3], y[0]) + _sum(C * x[1], y[2])
+                tensor[..., 1] = _sum(C * x[0], y[3]) + _sum(C * x[2], y[1])
     return spectra
 
 
