@@ -7,14 +7,13 @@ import numpy as np
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import inlined
 from femllg.numerics.linalg.lanes import fill4, load4, signed, store
-from femllg.terms.sheets.edges import CHARGED, DX, DY, FINE_BITS, LENGTH, Edges, X, Y
+from femllg.terms.sheets.edges import CHARGED, DX, DY, FINE_BITS, LENGTH, MIX, Edges, X, Y
 from femllg.terms.sheets.kernels import uncounted, unsigned
 from femllg.terms.sheets.pairs import add_lanes, integrate
 from femllg.terms.sheets.quadrature import Rules
 
 XX, YY, ZZ, XY, XZ, YZ = range(6)  # a block is a symmetric tensor
 _KEPT_BITS = 14  # the integrals of up to 2¹⁴ pairs are kept for congruent ones. Bricks have a few thousand.
-_MIX = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for Fibonacci hashing
 
 
 @inlined
@@ -23,7 +22,7 @@ def _look_up(keys: Ints, own: Ints, e: int, other: Ints, f: int) -> tuple[int, b
     kinds = (own[e, 0] << 32) + other[f, 0]
     x = (own[e, 1] - other[f, 1] + 2 ** (FINE_BITS - 1)) >> FINE_BITS
     y = (own[e, 2] - other[f, 2] + 2 ** (FINE_BITS - 1)) >> FINE_BITS
-    mixed = ((np.uint64(kinds) * _MIX ^ np.uint64(x)) * _MIX ^ np.uint64(y)) * _MIX
+    mixed = ((np.uint64(kinds) * MIX ^ np.uint64(x)) * MIX ^ np.uint64(y)) * MIX
     place = mixed >> np.uint64(64 - _KEPT_BITS)
     for _ in range(2):
         if keys[place, 0] == kinds and keys[place, 1] == x and keys[place, 2] == y:

@@ -14,7 +14,7 @@ from femllg.terms.sheets.prisms import SAME_MS, Sheets
 
 # The columns of `Edges.shape`. From NORMAL on stand the four lanes (0, 0, n_x, n_y), with n to the edge's right.
 X, Y, DX, DY, LENGTH, FINEST, DIGITS, CHARGED, NORMAL = range(9)
-_CONGRUENT = 1e-8  # of the narrowest triangle: pairs of edges that agree to this quantum share their integrals
+MIX = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for Fibonacci hashing
 FINE_BITS = 8  # places are kept to 2⁻⁸ of a quantum, so that their differences nearly always round alike
 
 
@@ -76,7 +76,7 @@ def find_edges(sheets: Sheets, accuracy: Accuracy) -> Edges:
     digits = np.ceil(digits)
     shape = np.column_stack([points[start], along, length, finest, digits, charged, np.zeros_like(normal), normal])
 
-    quantum = max(_CONGRUENT * float((narrowest**4 / longest**3).min()), 2.0**-50 * np.abs(points).max())
+    quantum = sheets.quantum()
     traits = np.column_stack([np.rint(along / quantum), finest, digits, charged])
     order = np.lexsort(traits.T)
     likeness = np.column_stack([order, np.rint(points[start] * (2**FINE_BITS / quantum)).astype(np.int64)])

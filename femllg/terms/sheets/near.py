@@ -1,12 +1,10 @@
 """The near part: a symmetric 3 × 3 block for each pair of close sites.
 
-The sites are cut into tiles, and a tile's rows are summed in double precision in a small dense array.
+A tile's rows are summed in double precision in a small dense array.
 """
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,22 +15,15 @@ from femllg.numerics.compiled import serial
 from femllg.terms.demag.workers import Report, in_order
 from femllg.terms.sheets.blocks import ZZ, Integrator
 from femllg.terms.sheets.edges import FINEST, LENGTH, Edges, find_edges
-from femllg.terms.sheets.gaussians import distinct_pairs
+from femllg.terms.sheets.gaussians import Pair, distinct_pairs
 from femllg.terms.sheets.plan import Accuracy
 from femllg.terms.sheets.prisms import Sheets
 from femllg.terms.sheets.products import Blocks, mass_matrix
 from femllg.terms.sheets.quadrature import gauss_rules, with_room
 from femllg.terms.sheets.tables import Tables
+from femllg.terms.sheets.tiles import Tile, find_tiles, tiled
 
-_TILE = 256  # sites at most. Edges between tiles are integrated twice, and large tiles fall out of the cache.
 _BATCH = 16  # tiles that one thread takes in turn, keeping the integrals of congruent pairs from one to the next
-
-
-class _Tile(NamedTuple):
-    start: int  # its range of sites
-    stop: int
-    own: Ints  # the edges of their triangles
-    other: Ints  # the edges within reach, all of one sheet
 
 
 class _Entries(NamedTuple):
@@ -41,108 +32,107 @@ class _Entries(NamedTuple):
     values: Floats  # (entries, 6), or 4 for one sheet
 
 
+class _Piece(NamedTuple):
+    """Entries whose rows and columns count in two lists of unknowns. Congruent tiles share them."""
+
+    rows: Ints
+    columns: Ints
+    entries: _Entries
+
+
 def near_part(sheets: Sheets, unit: float, accuracy: Accuracy, report: Report) -> Blocks:
     """The blocks between unknowns, over `unit`. Lengths are in units of the reach."""
-    ranges = np.searchsorted(sheets.sheet, np.arange(len(sheets.heights) + 1))
-    by_sheet = np.split(np.arange(ranges[-1]), ranges[1:-1])
-    sheets = sheets.reordered(np.concatenate([_tiled(sheets.points, sites) for sites in by_sheet]))
-    return _by_unknowns(_by_sites(sheets, ranges, unit, accuracy, report), sheets.unknown)
+    pieces = _pieces(*tiled(sheets), unit, accuracy, report)
+    count = int(sheets.unknown.max()) + 1
+    if len(sheets.unknown) > count:
+        pieces = [_summed(pieces, count)]
+    free = np.zeros(count, np.int64)
+    for piece in pieces:
+        np.add.at(free, np.minimum(piece.rows[piece.entries.rows], piece.columns[piece.entries.columns]), 1)
+    starts = np.append(0, np.cumsum(free))
+    free[:] = starts[:-1]
+    between = np.zeros((starts[-1] if len(sheets.heights) > 1 else 0, 2), np.float32)
+    blocks = Blocks(starts, np.zeros(starts[-1], np.uint32), np.zeros((starts[-1], 4), np.float32), between)
+    while pieces:
+        rows, columns, entries = pieces.pop()
+        _file(rows, columns, *entries, free, *blocks[1:])
+    return blocks
 
 
-def _by_sites(sheets: Sheets, ranges: Ints, unit: float, accuracy: Accuracy, report: Report) -> list[_Entries]:
-    """The blocks above the diagonal, and half of those on it. `ranges` holds each sheet's first site."""
+def _pieces(sheets: Sheets, bounds: list[Ints], unit: float, accuracy: Accuracy, report: Report) -> list[_Piece]:
+    """The blocks of the sites above the diagonal, and half of those on it."""
     edges = find_edges(sheets, accuracy)
     pairs, kinds = distinct_pairs(sheets.heights)
-    width = accuracy.width
-    finest = edges.shape[:, FINEST].min()
-    longest = edges.shape[:, LENGTH].max()
-    table_of = lru_cache(maxsize=64)(Tables(width, min(0.01 * finest, 0.5), pairs).of)
-    rules = gauss_rules(width)
-    mass = mass_matrix(sheets.triangles, sheets.Ms**2 * sheets.volumes, len(sheets.points))
-    # Each site's place, area, moment and thickness, the last no less than the Gaussian's width.
-    sizes = [sheets.lump(1.0), sheets.lump(sheets.Ms) * sheets.thickness, np.maximum(sheets.thickness, width)]
-    sites = np.column_stack([sheets.points, *sizes])
-    parts = 6 if len(sheets.heights) > 1 else 4
+    places = []
+    distinct: list[dict[bytes, Tile]] = [{} for _ in pairs]
+    for tile in find_tiles(sheets, bounds, edges, kinds):
+        places.append((tile.start, tile.stop, tile.columns, tile.key))
+        distinct[tile.kind].setdefault(tile.key, tile)
+    by_kind = [list(tiles.values()) for tiles in distinct]
+    batches = [tiles[start : start + _BATCH] for tiles in by_kind for start in range(0, len(tiles), _BATCH)]
 
-    def work(tiles: list[_Tile]) -> tuple[_Entries, list[tuple[Ints, Floats]], int]:
-        first = sheets.sheet[tiles[0].start]
-        second = sheets.sheet[edges.sites[tiles[0].other[0], 0]]
-        pair = pairs[kinds[first, second]]
-        integrator = Integrator(table_of(pair), with_room(rules, longest, finest), width)
-        found = []
-        for_diagonal = []
-        for start, stop, own, other in tiles:
-            columns, local = np.unique(edges.sites[other], return_inverse=True)
-            shift = int(np.searchsorted(columns, start)) if first == second else -_TILE
-            blocks = np.zeros((stop - start, len(columns), 6))
-            rows = edges.take(own)._replace(sites=edges.sites[own] - start)
-            integrator.add_blocks(rows, edges.take(other)._replace(sites=local.reshape(-1, 4)), shift, blocks)
-            if first == second and pair.is_flat(width):
-                _add_mass(blocks, mass, columns, start)
-            kept = np.zeros(blocks.shape[:2], bool)
-            moved = np.zeros((len(columns), 6))
-            _thin_out(blocks, sites[start:stop], sites[columns], shift, width, accuracy.negligible, kept, moved)
-            i, j = np.divmod(np.flatnonzero(kept), len(columns))
-            values = (blocks[i, j, :parts] / unit).astype(np.float32, order="C")
-            found.append(_Entries((start + i).astype(np.int32), columns[j].astype(np.int32), values))
-            for_diagonal.append((columns, moved))
-        return _joined(found), for_diagonal, tiles[-1].stop
+    assembly = _Assembly(sheets, edges, pairs, unit, accuracy)
+    found = {}
+    for done, results in enumerate(in_order(assembly.of_batch, batches), 1):
+        found.update(results)
+        report(done / len(batches))
 
     pieces = []
-    diagonal = np.zeros((len(sites), 6))
-    done = 0
-    for entries, for_diagonal, stop in in_order(work, _batches(sheets, edges, ranges)):
-        pieces.append(entries)
-        for columns, moved in for_diagonal:
-            diagonal[columns] += moved
-        done = max(done, stop)
-        report(done / len(sites))
-    everyone = np.arange(len(sites), dtype=np.int32)
-    return [*pieces, _Entries(everyone, everyone.copy(), (diagonal[:, :parts] / (2 * unit)).astype(np.float32))]
+    diagonal = np.zeros((len(sheets.points), assembly.parts))
+    for start, stop, columns, key in places:
+        entries, moved = found[key]
+        pieces.append(_Piece(sheets.unknown[start:stop], sheets.unknown[columns], entries))
+        diagonal[columns] += moved
+    everyone = np.arange(len(diagonal), dtype=np.int32)
+    entries = _Entries(everyone, everyone, (diagonal / 2).astype(np.float32))
+    return [*pieces, _Piece(sheets.unknown, sheets.unknown, entries)]
 
 
-def _joined(pieces: list[_Entries]) -> _Entries:
-    return _Entries._make(map(np.concatenate, zip(*pieces, strict=True)))
+class _Assembly:
+    def __init__(self, sheets: Sheets, edges: Edges, pairs: list[Pair], unit: float, accuracy: Accuracy) -> None:
+        self.parts = 6 if len(sheets.heights) > 1 else 4
+        self._sheet = sheets.sheet
+        self._edges = edges
+        self._pairs = pairs
+        self._unit = unit
+        self._accuracy = accuracy
+        self._finest = edges.shape[:, FINEST].min()
+        self._longest = edges.shape[:, LENGTH].max()
+        self._table_of = lru_cache(maxsize=4)(Tables(accuracy.width, min(0.01 * self._finest, 0.5), pairs).of)
+        self._rules = gauss_rules(accuracy.width)
+        self._mass = mass_matrix(sheets.triangles, sheets.Ms**2 * sheets.volumes, len(sheets.points))
+        # Each site's place, area, moment and thickness, the last no less than the Gaussian's width.
+        moments = sheets.lump(sheets.Ms) * sheets.thickness
+        thickness = np.maximum(sheets.thickness, accuracy.width)
+        self._sites = np.column_stack([sheets.points, sheets.lump(1.0), moments, thickness])
 
+    def of_batch(self, tiles: list[Tile]) -> dict[bytes, tuple[_Entries, Floats]]:
+        """For tiles of one kind: the entries of each, and what it adds to the diagonal at its columns."""
+        rules = with_room(self._rules, self._longest, self._finest)
+        integrator = Integrator(self._table_of(self._pairs[tiles[0].kind]), rules, self._accuracy.width)
+        return {tile.key: self._of_tile(tile, integrator) for tile in tiles}
 
-def _tiled(points: Floats, sites: Ints) -> Ints:
-    """The sites in an order in which each half, and each half of that, lies together."""
-    if len(sites) <= _TILE:
-        return sites
-    places = points[sites]
-    sites = sites[np.argsort(places[:, np.argmax(np.ptp(places, axis=0))], kind="stable")]
-    return np.concatenate([_tiled(points, half) for half in np.split(sites, [len(sites) // 2])])
+    def _of_tile(self, tile: Tile, integrator: Integrator) -> tuple[_Entries, Floats]:
+        width = self._accuracy.width
+        columns = tile.columns
+        own = self._edges.take(tile.own)
+        other = self._edges.take(tile.other)
+        own.sites[:] -= tile.start
+        other.sites[:] = np.searchsorted(columns, other.sites)
+        within_sheet = self._sheet[tile.start] == self._sheet[columns[0]]
+        blocks = np.zeros((tile.stop - tile.start, len(columns), 6))
+        shift = int(np.searchsorted(columns, tile.start)) if within_sheet else -len(blocks)
+        integrator.add_blocks(own, other, shift, blocks)
+        if within_sheet and self._pairs[tile.kind].is_flat(width):
+            _add_mass(blocks, self._mass, columns, tile.start)
 
-
-def _batches(sheets: Sheets, edges: Edges, ranges: Ints) -> Iterator[list[_Tile]]:
-    """Each tile with each sheet in reach, from its own on. A batch keeps to one pair of sheets."""
-    low, high = sheets.boxes()
-    ends = sheets.points.T[:, edges.sites[:, :2].T]
-    edge_low = ends.min(axis=1)
-    edge_high = ends.max(axis=1)
-    highest = edges.sites.max(axis=1)
-    by_sheet = np.split(np.arange(len(highest)), np.searchsorted(edges.sites[:, 0], ranges[1:-1]))
-
-    def split(start: int, stop: int, own: Ints, near: Ints) -> Iterator[_Tile]:
-        near = near[highest[near] >= start]
-        for axis in range(2):
-            near = near[edge_high[axis][near] > low[start:stop, axis].min() - 1]
-            near = near[edge_low[axis][near] < high[start:stop, axis].max() + 1]
-        if not len(near):
-            return
-        corners = edges.sites[own]
-        own = own[((corners >= start) & (corners < stop)).any(axis=1)]
-        if stop - start <= _TILE:
-            yield _Tile(start, stop, own, near)
-            return
-        yield from split(start, (start + stop) // 2, own, near)
-        yield from split((start + stop) // 2, stop, own, near)
-
-    for first, second in zip(*np.triu_indices(len(by_sheet)), strict=True):
-        if sheets.heights[second, 0] < sheets.heights[first, 1] + 1:
-            tiles = split(int(ranges[first]), int(ranges[first + 1]), by_sheet[first], by_sheet[second])
-            while batch := list(islice(tiles, _BATCH)):
-                yield batch
+        kept = np.zeros(blocks.shape[:2], bool)
+        moved = np.zeros((len(columns), 6))
+        rows = self._sites[tile.start : tile.stop]
+        _thin_out(blocks, rows, self._sites[columns], shift, width, self._accuracy.negligible, kept, moved)
+        i, j = np.divmod(np.flatnonzero(kept).astype(np.int32), len(columns))
+        values = (blocks[i, j, : self.parts] / self._unit).astype(np.float32, order="C")
+        return _Entries(i, j, values), moved[:, : self.parts] / self._unit
 
 
 def _add_mass(blocks: Floats, mass: sparse.csr_array, columns: Ints, start: int) -> None:
@@ -199,41 +189,39 @@ def _thin_out(
                 kept[i, nearest] = True
 
 
-def _by_unknowns(pieces: list[_Entries], unknown: Ints) -> Blocks:
-    """It empties `pieces` as it goes."""
-    count = int(unknown.max()) + 1
-    for piece in pieces:
-        ends = unknown[piece.rows], unknown[piece.columns]
-        piece.rows[:] = np.minimum(*ends)
-        piece.columns[:] = np.maximum(*ends)
-    if len(unknown) > count:
-        pieces[:] = [_summed(_joined(pieces), count)]
-
-    starts = np.zeros(count + 1, np.int64)
-    for piece in pieces:
-        np.add.at(starts[1:], piece.rows, 1)
-    starts = np.cumsum(starts)
-    between = np.zeros((starts[-1] if pieces[0].values.shape[1] > 4 else 0, 2), np.float32)
-    blocks = Blocks(starts, np.zeros(starts[-1], np.uint32), np.zeros((starts[-1], 4), np.float32), between)
-    free = starts.copy()
-    while pieces:
-        _file(*pieces.pop(), free, blocks)
-    return blocks
-
-
-def _summed(entries: _Entries, count: int) -> _Entries:
-    keys, index = np.unique(entries.rows.astype(np.int64) * count + entries.columns, return_inverse=True)
-    values = np.column_stack([np.bincount(index, part).astype(np.float32) for part in entries.values.T])
-    return _Entries((keys // count).astype(np.int32), (keys % count).astype(np.int32), values)
+def _summed(pieces: list[_Piece], count: int) -> _Piece:
+    """One entry for each pair of unknowns, where an unknown has several sites."""
+    keys = []
+    for rows, columns, entries in pieces:
+        ends = rows[entries.rows], columns[entries.columns]
+        keys.append(np.minimum(*ends) * count + np.maximum(*ends))
+    distinct = np.unique(np.concatenate([np.unique(part) for part in keys]))
+    values = np.zeros((len(distinct), 6))
+    for part, piece in zip(keys, pieces, strict=True):
+        np.add.at(values, np.searchsorted(distinct, part), piece.entries.values)
+    rows, columns = (index.astype(np.int32) for index in np.divmod(distinct, count))
+    return _Piece(np.arange(count), np.arange(count), _Entries(rows, columns, values.astype(np.float32)))
 
 
 @serial
-def _file(rows: Ints, columns: Ints, values: Floats, free: Ints, blocks: Blocks) -> None:
-    for k in range(len(rows)):
-        at = free[rows[k]]
-        free[rows[k]] += 1
-        blocks.columns[at] = columns[k]
+def _file(
+    first: Ints,
+    second: Ints,
+    i: Ints,
+    j: Ints,
+    given: Floats,
+    free: Ints,
+    columns: Ints,
+    values: Floats,
+    between: Floats,
+) -> None:
+    """Put a piece in the upper half of the matrix. `free` holds each row's next free place."""
+    for k in range(len(given)):
+        row = min(first[i[k]], second[j[k]])
+        at = free[row]
+        free[row] += 1
+        columns[at] = max(first[i[k]], second[j[k]])
         for part in range(4):
-            blocks.values[at, part] = values[k, part]
-        for part in range(values.shape[1] - 4):
-            blocks.between[at, part] = values[k, 4 + part]
+            values[at, part] = given[k, part]
+        for part in range(given.shape[1] - 4):
+            between[at, part] = given[k, 4 + part]

@@ -8,6 +8,7 @@ from femllg.model.space import Space
 from femllg.numerics.arrays import Floats, Ints
 
 _LEVEL = 1e-4  # of a cell's height: a face that is flat to this counts as horizontal, as those of rounded files must
+_CONGRUENT = 1e-8  # of a triangle's size: parts of the mesh that agree so well share their integrals
 SAME_MS = 1e-9  # values of Ms that differ by less than this fraction differ by rounding
 
 
@@ -48,6 +49,13 @@ class Sheets(NamedTuple):
             np.minimum.at(low[:, axis], self.triangles.T.ravel(), np.tile(corners[..., axis].min(axis=0), 3))
             np.maximum.at(high[:, axis], self.triangles.T.ravel(), np.tile(corners[..., axis].max(axis=0), 3))
         return low, high
+
+    def quantum(self) -> float:
+        """A length by which no corner's place matters. A needle magnifies such a shift by the cube of its aspect."""
+        x, y = (coordinate[self.triangles.T] for coordinate in self.points.T)
+        longest = np.sqrt(((x - np.roll(x, 1, axis=0)) ** 2 + (y - np.roll(y, 1, axis=0)) ** 2).max(axis=0))
+        least = float((longest * (2 * self.areas / longest**2) ** 4).min())
+        return max(_CONGRUENT * least, 2.0**-50 * float(np.abs(self.points).max()))
 
     def in_units_of(self, length: float) -> "Sheets":
         return self._replace(points=self.points / length, heights=self.heights / length, origin=self.origin / length)

@@ -66,7 +66,7 @@ def test_a_stored_operator_has_the_bits_of_a_fresh_one(tmp_path, monkeypatch):
 
 
 def test_progress_rises_to_one():
-    space, _ = tied_space([rectangle((100, 100, 2), (20, 20))])
+    space, _ = tied_space([rectangle((100, 100, 2), (20, 20), shake=0.1)])
     seen = []
     SheetField(sheets_of(space), space.moments, 1.0, 1e-3, lambda label, fraction: seen.append(fraction))
     assert seen == sorted(seen)
@@ -101,3 +101,20 @@ def test_the_estimate_of_memory_is_near_the_peak(cells, layers):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 0.8 < estimate_memory(sheets, 1e-3) / peak < 1.6
+
+
+def test_tiles_share_their_blocks_only_if_they_are_congruent():
+    """Against the same bricks, shaken by too little to matter but so that no two tiles agree."""
+    films = []
+    for shake in (0, 1e-6):
+        layer = rectangle((310, 250, 3), (62, 50), shake=shake)
+        Ms = np.ones(len(layer.triangles))
+        Ms[2 * (50 * 27 + 17)] = 0.5
+        films.append(Film(layer._replace(Ms=Ms)))
+    fields = []
+    for film in films:
+        nodes = np.lexsort(np.rint(film.points).T)
+        m = np.empty((len(nodes), 3))
+        m[nodes] = np.random.default_rng(0).normal(size=m.shape)
+        fields.append(film.field(m)[nodes])
+    assert np.abs(fields[0] - fields[1]).max() < 1e-3
