@@ -1,9 +1,15 @@
 """How much memory an operator will take, and whether the machine has it."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from femllg.errors import InputError
 from femllg.mesh.limits import memory
-from femllg.terms.demag.charges import Charges
-from femllg.terms.demag.plan import Plan
+
+if TYPE_CHECKING:  # films use `require_room`, and load nothing else of this operator
+    from femllg.terms.demag.charges import Charges
+    from femllg.terms.demag.plan import Plan
 
 # Bytes. The first is exact; the others were read from tracemalloc, with which a slow test compares the sum.
 _BLOCK = 40  # nine values and a column

@@ -51,6 +51,7 @@ print(*sys.modules)
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "femllg.terms.sheets.operator" in loaded
     assert "femllg.terms.demag.operator" not in loaded
+    assert "femllg.terms.demag.charges" not in loaded
 
 
 @pytest.mark.slow
