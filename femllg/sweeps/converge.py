@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from femllg.case import fineness as refining
 from femllg.case.build import with_names
@@ -16,7 +19,7 @@ from femllg.errors import InputError, SolverError
 from femllg.inputs.keys import spelled
 from femllg.output import ownership, receipts
 from femllg.output.files import publish, write_text
-from femllg.sweeps.convergence import VARIED, Convergence, hardly_finer
+from femllg.sweeps.convergence import VARIED, Convergence
 from femllg.sweeps.driver import sweep
 
 log = logging.getLogger(__name__)
@@ -24,6 +27,7 @@ log = logging.getLogger(__name__)
 REPORT = "convergence.csv"
 _LEAST_RATIO = 1.1  # of two meshes' cell sizes: below it, the noise of the meshing and the solvers swamps the change
 _MOST_NAMED = 8
+_MOST_FLAT_SIDES = 16  # a surface that faces in more directions is taken to stand for a curved one
 
 
 def converge(
@@ -74,12 +78,7 @@ def converge(
             f"Fewer than two runs finished, so there is nothing to compare. At fineness {failed[VARIED]:g}: "
             f"{failed['error']}"
         )
-    study = Convergence(runs)
-    if hardly_finer(study.fineness, study.cells):
-        raise InputError(
-            f"{case.path}: the meshes hardly differ, with {', '.join(map(str, study.cells))} cells, so their results "
-            "show nothing. The cells are as large as the body allows: start from a smaller cell_size."
-        )
+    study = Convergence(runs, measured=refining.kind_of(case.tables["mesh"]) == "gmsh")
     publish(report, lambda path: write_text(path, study.as_csv()))
     receipts.record(report)
     for doubt in _doubts(named, study):
@@ -128,4 +127,21 @@ def _doubts(case: Case, study: Convergence) -> list[str]:
     table = case.tables["mesh"]
     if refining.kind_of(table) == "box" and len(refining.refined_bricks(table)) == 1:
         doubts.append("A single row of bricks is refined only along its length, so no change of m across it is tested.")
+    if refining.kind_of(table) != "box" and _keeps_its_facets(study):
+        doubts.append(
+            "A curved surface has the same facets on the two finest meshes, so the limits are those of the faceted "
+            "body. To test the facets too, start from a finer mesh of the surface."
+        )
     return doubts
+
+
+def _keeps_its_facets(study: Convergence) -> bool:
+    """As a file's mesh does, and a small shape whose rim has the least number of sides."""
+    finished = [index for index, status in enumerate(study.sweep["status"]) if status == "finished"]
+    coarser, finer = (study.sweep.run(index).mesh for index in finished[-2:])
+    if not math.isclose(coarser.volumes.sum(), finer.volumes.sum(), rel_tol=1e-9):
+        return False
+    a, b, c = coarser.points[coarser.boundary_faces()[0].T]
+    normals = np.cross(b - a, c - a)
+    directions = np.round(normals / np.linalg.norm(normals, axis=1, keepdims=True), 3) + 0.0
+    return len(np.unique(directions, axis=0)) > _MOST_FLAT_SIDES

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femllg.errors import escaped
+from femllg.errors import InputError, escaped
 from femllg.inputs.keys import suggestion
+from femllg.mesh.columns import in_columns, widths
+from femllg.mesh.geometry import edge_lengths
 from femllg.output.run import Run
 from femllg.sweeps.extrapolation import CONVERGES, STEADY, UNCHECKED, extrapolate
 from femllg.sweeps.folder import as_cell
@@ -25,6 +27,7 @@ _FIGURES = (*_FIELDS, "remanence", "BH_max")
 _MEANS = ("mx", "my", "mz", "mx_", "my_", "mz_")  # how the names of the means of m begin, whose size is 1
 _NEGLIGIBLE = 1e-3  # of a result's size: less than the default tolerances of the solvers leave
 _SMALLEST_ENERGY = 1e-3  # of a stage's largest term: the least size by which another term is judged
+_LEAST_GAIN = 1.05  # in cell size from one mesh to the next: Gmsh's own scatter is a few per cent
 _ROUNDING = 1e-9  # of a result's size
 
 
@@ -54,16 +57,19 @@ class Convergence:
     every result converges, which two meshes cannot show. `print(study)` shows them all.
     """
 
-    def __init__(self, sweep: Sweep) -> None:
+    def __init__(self, sweep: Sweep, measured: bool = False) -> None:
+        """With `measured`, the cell sizes are taken from the meshes: Gmsh keeps only roughly to what it is asked."""
         self.sweep = sweep
         finished = [index for index, status in enumerate(sweep["status"]) if status == "finished"]
         runs = [sweep.run(index) for index in finished]
         self.fineness: list[float] = [sweep.vary[VARIED][index] for index in finished]
         self.nodes: list[int] = [run.summary["nodes"] for run in runs]
         self.cells: list[int] = [run.summary["cells"] for run in runs]
-        sizes = [1 / fineness for fineness in self.fineness]
+        sizes = _measured_sizes(runs) if measured else [1 / fineness for fineness in self.fineness]
         stages = range(len(runs[0].summary["stages"]))
-        self.estimates = [estimate for stage in stages for estimate in _estimates(runs, stage, sizes)]
+        self.estimates = [
+            estimate for stage in stages for estimate in _with_summed_total(list(_estimates(runs, stage, sizes)))
+        ]
 
     @property
     def converged(self) -> bool:
@@ -117,11 +123,19 @@ class Convergence:
         return "\n".join(lines)
 
 
-def hardly_finer(fineness: Sequence[float], cells: Sequence[int]) -> bool:
-    """Whether some mesh has far too few cells for its fineness. Even a single row gains them in step with it."""
-    return any(
-        more / few < math.sqrt(high / low) for (low, few), (high, more) in pairwise(zip(fineness, cells, strict=True))
-    )
+def _measured_sizes(runs: Sequence[Run]) -> list[float]:
+    """The root mean square edge of each mesh, relative to the first. Whole layers are judged as seen from above."""
+    meshes = [run.mesh for run in runs]
+    layered = all(map(in_columns, meshes))
+    edges = (widths(mesh) if layered else edge_lengths(mesh.positions, mesh.cells) for mesh in meshes)
+    sizes = [math.sqrt(np.mean(lengths**2)) for lengths in edges]
+    if any(coarse < _LEAST_GAIN * fine for coarse, fine in pairwise(sizes)):
+        counts = ", ".join(f"{len(mesh.cells):,}" for mesh in meshes)
+        raise InputError(
+            f"the meshes hardly differ, with {counts} cells, so their results show nothing. The cells may be as large "
+            "as the body allows. Start from a smaller cell_size, or choose values of fineness that are further apart."
+        )
+    return [size / sizes[0] for size in sizes]
 
 
 def _shown(number: float, form: str) -> str:
@@ -144,6 +158,21 @@ def _estimates(runs: Sequence[Run], stage: int, sizes: Sequence[float]) -> Itera
         noise = field_step if name in _FIELDS else 0.0
         limit = extrapolate(sizes, values, _NEGLIGIBLE * size, max(noise, _ROUNDING * size))
         yield Estimate(stage, name, values, limit.value, limit.error, limit.order, limit.verdict)
+
+
+def _with_summed_total(estimates: list[Estimate]) -> list[Estimate]:
+    """Near a minimum the errors of the terms cancel, and what is left of them in the total may follow no power law."""
+    total = next((one for one in estimates if one.name == "E_total"), None)
+    terms = [one for one in estimates if one.name.startswith("E_") and one is not total]
+    if total is None or total.converges or not all(term.converges for term in terms):
+        return estimates
+    sums = np.sum([term.values for term in terms], axis=0)
+    if not np.allclose(sums, total.values, rtol=0, atol=_ROUNDING * np.abs([term.values for term in terms]).max()):
+        return estimates
+    extrapolated = math.fsum(term.extrapolated for term in terms)
+    error = math.fsum(term.error for term in terms)
+    summed = Estimate(total.stage, total.name, total.values, extrapolated, error, math.nan, CONVERGES)
+    return [summed if one is total else one for one in estimates]
 
 
 def _results(run: Run, stage: int) -> dict[str, float]:

@@ -16,6 +16,7 @@ MISSING = "missing"
 ORDER = 2.0  # of linear elements. A higher one that is observed may be luck, so it is not relied on.
 _LEAST_ORDER = 0.5  # below this, the limit is too far off to be told from none
 _ORDERS = (-20.0, 20.0)  # between which the observed order is sought
+_SWING = 10  # times the negligible spread, for values that turn back by less than they came: as unrelated meshes do
 _SAFETY = 1.25  # Roache's factors: where the order has been observed,
 _BLIND_SAFETY = 3.0  # and where it has not
 
@@ -48,7 +49,8 @@ def extrapolate(sizes: Sequence[float], values: Sequence[float], negligible: flo
         corrections = [_correction(sizes, values, pair, trusted) for pair in (0, 1)]
         error = _SAFETY * max(map(abs, corrections)) + _amplified(sizes, noise, trusted)
         return Limit(CONVERGES, values[-1] + corrections[1], error, order)
-    if spread <= max(negligible, 2 * noise):
+    swings_in = math.isnan(order) and abs(values[2] - values[1]) < abs(values[1] - values[0])
+    if spread <= max(negligible * (_SWING if swings_in else 1), 2 * noise):
         return Limit(STEADY, values[-1], _BLIND_SAFETY * spread + noise)
     return Limit(OSCILLATES if math.isnan(order) else DIVERGES, order=order)
 

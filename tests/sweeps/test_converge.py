@@ -14,6 +14,7 @@ from femllg import case
 from femllg.case import fineness
 from femllg.case.build import mesh_of
 from femllg.constants import MU0
+from femllg.sweeps.convergence import Estimate, _with_summed_total
 from femllg.sweeps.extrapolation import extrapolate
 from femllg.sweeps.folder import SweepFolder
 from femllg.sweeps.plan import Plan
@@ -95,6 +96,7 @@ def test_values_without_a_limit_get_none(values, verdict):
 
 def test_small_scatter_is_steady_and_a_field_step_counts_in_the_error():
     assert extrapolate(SIZES, [1, 1.0002, 1.0001], negligible=1e-3)[:3] == ("steady", 1.0001, pytest.approx(6e-4))
+    assert [extrapolate(SIZES, [1, 1.004, end], 1e-3).verdict for end in (1.003, 0.999)] == ["steady", "oscillates"]
     assert extrapolate(SIZES, [5, 5, 5], noise=0.5)[:3] == ("steady", 5, 0.5)
     assert extrapolate([1, 0.5], [4, 1])[:3] == ("unchecked", 0, 3)
 
@@ -187,13 +189,45 @@ def test_what_cannot_be_refined_is_refused_before_any_run(tmp_path, text, option
 
 
 @pytest.mark.slow
-def test_problem_3s_flower_reaches_the_published_energy():
-    """µMAG's solutions give 0.3027 Km at the crossing."""
-    example = Path(__file__).parents[2] / "examples/standard_problem_3.toml"
-    flower = {"initial.m": [0, 0, 1], "mesh.cells": [8, 8, 8]}
-    energy = femllg.converge(example, overrides=flower, workers=1)["E_total"]
-    unit = MU0 / 2 * 1e6**2 * 84.7e-9**3
-    assert energy.converges and energy.extrapolated / unit == pytest.approx(0.3027, abs=2e-4)
+def test_problem_3s_energies_cross_at_the_published_size(in_process):
+    """The example's edge is 8.47 exchange lengths, where µMAG has the flower and the vortex level."""
+    example = case.load(Path(__file__).parents[2] / "examples/standard_problem_3.toml", {"mesh.cells": [10] * 3})
+    vortex = femllg.converge(example, "vortex")
+    flower = femllg.converge(example, "flower", overrides={"initial.m": [0, 0, 1]})
+    assert vortex.converged and flower.converged
+    total, exchange = (vortex[name].extrapolated - flower[name].extrapolated for name in ("E_total", "E_exchange"))
+    # For each volume, only the exchange energy depends on the edge, as its inverse square.
+    assert 8.47 * (1 + total / (2 * exchange)) == pytest.approx(8.47, abs=0.06)
+
+
+@pytest.mark.slow
+def test_a_discs_volume_is_extrapolated_from_its_facets(tmp_path, in_process, caplog):
+    gmsh_or_skip()
+    uniform = {"initial.m": [0, 0, 1], "stage.0.H": [0, 0, 1e5], "mesh.cell_size": 2}
+    energy = femllg.converge(saved(tmp_path, DISC), overrides=uniform)["E_zeeman"]
+    exact = -MU0 * 8e5 * 1e5 * math.pi * 12e-9**2 * 2e-9
+    assert energy.converges and abs(energy.extrapolated - exact) <= energy.error < 0.01 * abs(exact)
+    assert "same facets" not in caplog.text
+    mesh_of(case.load("case.toml", uniform)).save("disc.msh")
+    femllg.converge("case.toml", overrides={"mesh": {"file": "disc.msh", "unit": "nm"}}, meshes=2, force=True)
+    assert "same facets" in caplog.text
+    with pytest.raises(femllg.InputError, match="hardly differ"):
+        femllg.converge("case.toml", overrides=uniform | {"mesh.cell_size": 400}, force=True)
+
+
+def test_a_total_whose_errors_cancel_is_the_sum_of_its_terms():
+    def estimate(name, values):
+        limit = extrapolate(SIZES, values)
+        return Estimate(0, name, tuple(values), limit.value, limit.error, limit.order, limit.verdict)
+
+    sizes = np.array(SIZES)
+    rising = 3 - sizes**2
+    falling = 1 + 0.8 * sizes**1.5
+    found = [estimate("E_total", rising + falling), estimate("E_demag", rising), estimate("E_exchange", falling)]
+    total = _with_summed_total([found[0]._replace(verdict="oscillates"), *found[1:]])[0]
+    assert total.converges and total.extrapolated == pytest.approx(4)
+    unsettled = [found[0]._replace(verdict="oscillates"), found[1], found[2]._replace(verdict="diverges")]
+    assert _with_summed_total(unsettled) == unsettled
 
 
 # Loaded by a worker, in which Gmsh must not be needed.
