@@ -205,7 +205,7 @@ class Simulation(Driver):
         """
         return self._run("hysteresis", keys, callback)
 
-    def forc(self, /, **keys: Unpack[ForcKeys]) -> Table:
+    def forc(self, /, *, callback: Callback | None = None, **keys: Unpack[ForcKeys]) -> Table:
         """Measure first-order reversal curves, and return a row for each point: branch, H_reversal, H and M in A/m.
 
         `tables["forc_diagram"]` then holds the FORC diagram.
@@ -216,12 +216,13 @@ class Simulation(Driver):
             steps: The number of field steps between the two. A curve turns at each.
             snapshot_steps: The number of curves between snapshots, which show the state at the turn.
             H, B: A fixed field beside the path.
+            callback: As in `evolve`.
             max_torque, snapshot_fields, strain, stress: As in `relax`.
 
         Example:
             curves = sim.forc(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=3)
         """
-        return self._run("forc", keys)
+        return self._run("forc", keys, callback)
 
     def check_stage(self, /, kind: str, **keys: Any) -> dict[str, Any]:
         """Check a stage's keys without solving. Returns the stage as data that JSON can hold."""
