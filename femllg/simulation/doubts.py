@@ -16,6 +16,7 @@ from femllg.simulation.stages.stage import Stage
 _WITHOUT_DAMPING = ("relax", "hysteresis", "forc")
 _SNAPSHOT_KEYS = ("snapshot_every", "snapshot_steps", "snapshot_fields")
 _LONGEST_INTERVAL = 1e-4  # s: a longer one between rows is a number whose unit was forgotten
+_SNAPSHOT_SLACK = 100  # durations: an interval beyond a short stage still brings the snapshot at its start
 _ROUNDING = 1 + 1e-9
 
 
@@ -39,8 +40,8 @@ def stage_doubts(stage: Stage, problem: Problem, t: float, written: bool) -> Ite
     duration = stage.parsed.get("duration") or 0.0
     field = own_field(problem.constants, problem.stray is not None)
     yield from slips(stage.keys, Setting(problem.mesh.positions, t, duration, field))
-    for key in ("table_every", "snapshot_every"):
-        if 0 < duration * _ROUNDING < (interval := stage.parsed.get(key) or 0.0):
+    for key, slack in (("table_every", _ROUNDING), ("snapshot_every", _SNAPSHOT_SLACK)):
+        if 0 < duration * slack < (interval := stage.parsed.get(key) or 0.0):
             yield (
                 f"{key} is {pretty(interval, 's')}, but the stage lasts only {pretty(duration, 's')}, so nothing is "
                 f"written between its start and its end.{_meant(interval, duration)}"
