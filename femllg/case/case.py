@@ -20,7 +20,7 @@ from femllg.output.files import OutputError, require_format
 
 FORMAT = 1
 TABLES = ("variables", "waveforms", "mesh", "material", "region", "initial", "demag", "solver", "output")
-KINDS = ("evolve", "relax", "hysteresis", "forc")
+KINDS = ("evolve", "relax", "hysteresis", "forc", "modes", "response")
 STATE_KINDS = ("m", "file", "field", "state")
 # The keys of [mesh] and [initial] depend on their kind, and Simulation knows those of the other tables.
 _KEYS = {

@@ -19,7 +19,7 @@ def command(
         typer.Option(metavar="DIR", help="Where the pictures go. Default: DIR, or CASE's name with .preview."),
     ] = None,
     format: Annotated[str, typer.Option(metavar="ENDING", help="png, pdf, svg, ...")] = "png",
-    movie: Annotated[bool, typer.Option("--movie", help="Also animate the snapshots, as m.gif.")] = False,
+    movie: Annotated[bool, typer.Option("--movie", help="Also animate the snapshots or a mode, as m.gif.")] = False,
     movie_format: Annotated[
         str | None, typer.Option(metavar="ENDING", help="gif, webp, or mp4 if ffmpeg is there. Implies --movie.")
     ] = None,
@@ -31,6 +31,7 @@ def command(
     ] = None,
     stage: Annotated[int | None, typer.Option(metavar="N", help="Draw only this stage, counted from 0.")] = None,
     snapshot: Annotated[int | None, typer.Option(metavar="N", help="Draw this snapshot, not the last state.")] = None,
+    mode: Annotated[int | None, typer.Option(metavar="N", help="Animate this normal mode. Implies --movie.")] = None,
     view: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="surface, top, or a slice such as z or z=5. Repeatable.")
     ] = None,
@@ -45,7 +46,7 @@ def command(
     from femllg.case.preview import is_case_file
     from femllg.sweeps.folder import DESCRIPTION
 
-    film = f"m.{movie_format.lstrip('.')}" if movie_format else movie
+    film = f"m.{movie_format.lstrip('.')}" if movie_format else movie or mode is not None
     look: dict[str, Any] = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
     if is_case_file(folder):
         if film or spectrum or column or stage is not None or snapshot is not None:
@@ -69,6 +70,7 @@ def command(
             "spectrum": column or spectrum,
             "stage": stage,
             "snapshot": snapshot,
+            "mode": mode,
         }
         album = plot.plot_run(folder, out or folder, **options, **look)
     for file in album.files:

@@ -23,6 +23,8 @@ from femllg.plot.forc import plot_forc
 from femllg.plot.loops import field_axis, plot_loop
 from femllg.plot.movie import MOST_FRAMES, MOVIE_DPI, require_writer, write_movie
 from femllg.plot.regions import plot_mesh
+from femllg.plot.small_motions import KINDS as SMALL_MOTIONS
+from femllg.plot.small_motions import SmallMotions
 from femllg.plot.spectrum import ring_down
 from femllg.plot.sphere import Globe
 from femllg.plot.state import StateDrawing, plot_state, plot_states
@@ -33,6 +35,7 @@ log = logging.getLogger(__name__)
 
 _SHOWN_SNAPSHOTS = 6
 _POINT_FRAMES = 120
+_AT_REST = ("relax", *SMALL_MOTIONS)
 
 
 def plot_run(
@@ -44,6 +47,7 @@ def plot_run(
     spectrum: bool | str = False,
     stage: int | None = None,
     snapshot: int | None = None,
+    mode: int | None = None,
     view: Views = "auto",
     color: str = "direction",
     arrows: bool | int = True,
@@ -52,7 +56,8 @@ def plot_run(
 
     `movie` is true for m.gif, or a file's name; it goes into `out`, or else the run's folder. `spectrum` is true for
     that of ⟨m⟩, or a column's name. `stage` keeps to one stage, and `snapshot` chooses the state that is drawn in place
-    of the last. The other options are those of `plot_state`. Returns the figures by name.
+    of the last. `mode` makes the movie one of that normal mode; a run that ends with modes has its lowest by default.
+    The other options are those of `plot_state`. Returns the figures by name.
     """
     run = run if isinstance(run, Run) else load(run)
     choice(format, FORMATS, "format")
@@ -63,13 +68,18 @@ def plot_run(
             "%s: the run's status is '%s'; the pictures show how far it got.", run.folder, run.summary["status"]
         )
     part = _Part(run, stage)
+    motions = SmallMotions(run, stage)
+    movie = movie or mode is not None
+    of_mode = mode is not None or motions.has_modes(int(run.table["stage"][part.rows][-1]))
     film = Path(out or run.folder).expanduser() / ("m.gif" if movie is True else Path(movie or "").expanduser())
     if movie:
         require_writer(film)
+    if movie and not of_mode:
         part.require_frames()
 
     album = Album()
     album.update(part.graphs())
+    album.update(motions.pictures(view))
     if spectrum:
         album["spectrum"] = _spectrum(run, spectrum, stage)
     if run.summary["nodes"] == 1:
@@ -79,7 +89,10 @@ def plot_run(
     album.save(out, format)
     if movie:
         made(film.parent)
-        part.animate(film, view, color, arrows)
+        if of_mode:
+            motions.animate(film, mode, view)
+        else:
+            part.animate(film, view, color, arrows)
         album.files.append(film)
         receipts.record(film)
     return album
@@ -124,10 +137,11 @@ class _Part:
             found = {"averages": curves.plot_averages(course), "energies": curves.plot_energies(course, densities)}
         elif not self.loops:
             found = curves.plot_row(table, int(np.flatnonzero(rows)[0]), densities)
-        for index, report in self.loops.items():
+        loops = {index: report for index, report in self.loops.items() if report.get("kind") not in SMALL_MOTIONS}
+        for index, report in loops.items():
             is_forc = report.get("kind") == "forc"
             drawn = plot_forc(table, index, report) if is_forc else {"hysteresis": plot_loop(table, index, report)}
-            found |= {name + f"_{index}" * (len(self.loops) > 1): figure for name, figure in drawn.items()}
+            found |= {name + f"_{index}" * (len(loops) > 1): figure for name, figure in drawn.items()}
         return found
 
     def states(self, snapshot: int | None, view: Views, color: str, arrows: bool | int) -> dict[str, Picture]:
@@ -199,8 +213,8 @@ class _Part:
             size, unit = scale_of(MU0 * H[row], "T")
             parts = ", ".join(f"{part:.3g}" for part in MU0 * H[row] / size)
             return rf"$\mu_0 \mathbf{{H}}$ = ({parts}) {unit}".replace("-", "−")
-        if stage < len(reports) and reports[stage]["kind"] == "relax" and t == values["t"]:
-            return "relaxed" + f" (stage {stage})" * (sum(report["kind"] == "relax" for report in reports) > 1)
+        if stage < len(reports) and reports[stage]["kind"] in _AT_REST and t == values["t"]:
+            return "relaxed" + f" (stage {stage})" * (sum(report["kind"] in _AT_REST for report in reports) > 1)
         return f"$t$ = {pretty(t, 's')}"
 
 

@@ -27,12 +27,15 @@ from femllg.sweeps.result import Sweep
 
 log = logging.getLogger(__name__)
 
+_MAIN_FIGURES = ("coercive_field", "remanence", "f0", "f1", "f2", "peak_frequency", "peak_power")
 # The label, the SI unit shown and the factor to it, of the columns that a pattern matches.
 _QUANTITIES = {
     "coercive_field": (r"$\mu_0 H_\mathrm{c}$", "T", MU0),
     "remanence": (r"$\mu_0 M_\mathrm{r}$", "T", MU0),
     "loop_shift": ("loop shift", "T", MU0),
     "BH_max": (r"$(BH)_\mathrm{max}$", "J/m³", 1.0),
+    r"f\d|peak_frequency": ("", "Hz", 1.0),
+    "peak_power": ("", "W", 1.0),
     "E_total": ("total energy", "J", 1.0),
     "E_.*": ("", "J", 1.0),
     "H[xyz]|max_torque": ("", "A/m", 1.0),
@@ -67,7 +70,7 @@ def plot_sweep(
         log.warning("%d of %d runs have not finished, and are left out.", len(sweep) - len(finished), len(sweep))
     numeric = [name for name in sweep.columns if name not in sweep.vary and isinstance(sweep[0][name], float)]
     column = column and choice(column, numeric, "column")
-    figures: list[str] = [name for name in ("coercive_field", "remanence") if name in numeric]
+    figures: list[str] = [name for name in _MAIN_FIGURES if name in numeric]
     first = sweep.run(finished[0])
     if "loop_shift" in numeric and any(is_shifted(stage) for k in finished for stage in sweep.run(k).summary["stages"]):
         figures.append("loop_shift")

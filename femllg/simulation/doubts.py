@@ -17,6 +17,7 @@ _WITHOUT_DAMPING = ("relax", "hysteresis", "forc")
 _SNAPSHOT_KEYS = ("snapshot_every", "snapshot_steps", "snapshot_fields")
 _LONGEST_INTERVAL = 1e-4  # s: a longer one between rows is a number whose unit was forgotten
 _SNAPSHOT_SLACK = 100  # durations: an interval beyond a short stage still brings the snapshot at its start
+_LOWEST_FREQUENCY = 1e3  # Hz: a range that ends below this is one whose unit was forgotten
 _ROUNDING = 1 + 1e-9
 
 
@@ -53,6 +54,9 @@ def stage_doubts(stage: Stage, problem: Problem, t: float, written: bool) -> Ite
             yield f"{key}: has no effect without a folder for the snapshots. Make the Simulation with out=FOLDER."
     if stage.kind == "hysteresis":
         yield from _loop_doubts(stage)
+    for key in ("band", "frequencies"):
+        if 0 < (top := max(stage.parsed.get(key) or [0.0])) < _LOWEST_FREQUENCY:
+            yield f'{key} reaches only {top:g} Hz. A bare number is in hertz. Did you mean "{top:g} GHz"?'
 
 
 def _meant(interval: float, duration: float) -> str:

@@ -15,7 +15,7 @@ from femllg.inputs.scope import Scope, scoped
 from femllg.inputs.settings import SolverSettings
 from femllg.mesh import Mesh
 from femllg.mesh.recipe import recipe_of
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Numbers
 from femllg.numerics.compiled import NODES_PER_THREAD, using_threads
 from femllg.observables.row import Observables
 from femllg.output import checkpoint
@@ -26,6 +26,7 @@ from femllg.output.table import Table
 from femllg.simulation.doubts import run_doubts, stage_doubts
 from femllg.simulation.notices import Notices
 from femllg.simulation.problem import Problem
+from femllg.simulation.profiles import KeptProfiles
 from femllg.simulation.stages import KINDS
 from femllg.simulation.stages.stage import FIELDS, Progress, Stage
 from femllg.simulation.stored_mesh import earlier_meshes, mesh_entries
@@ -74,6 +75,17 @@ class Driver(ABC):
         self._saved_axes: dict[str, int] = {}  # the nodal arrays among that
         self._open = False  # whether that stage has yet to end
         self._first_row = 0
+        self._profiles = KeptProfiles()
+
+    @property
+    def profiles(self) -> list[Numbers]:
+        """The complex δm (nodes, 3) of each row that the last modes or response stage returned.
+
+        Example:
+            sim.modes(count=2, B=("100 mT", 0, 0))
+            sim.m = sim.m + 0.01 * sim.profiles[1].real
+        """
+        return self._profiles.all()
 
     def fields(self, names: Sequence[str] = ("m", "H_eff")) -> dict[str, Floats]:
         """Arrays (nodes, 3) by name, in the order of `mesh.points`.
@@ -261,6 +273,8 @@ class Driver(ABC):
             self._first_row = len(self._table_of(stage))
             if self.stage >= self._checked_stages:
                 self._warn_of(stage)
+        if "profiles" in stage.key_names():
+            self._profiles = KeptProfiles(whole=len(self._table_of(stage)) == self._first_row)
         with self._watched():
             self._begin(stage, resumed)
             with self._threads():
@@ -334,6 +348,8 @@ class Driver(ABC):
                     observer.stage_row(self, name, row)
         for name, fields in progress.fields.items():
             on_mesh = {key: self._space.to_mesh(values) for key, values in fields.items()}
+            if "dm" in on_mesh:
+                self._profiles.add(on_mesh["dm"])
             for observer in self.observers:
                 observer.stage_fields(self, name, on_mesh)
 

@@ -32,7 +32,7 @@ from femllg.simulation.digest import digest
 from femllg.simulation.doubts import setting_doubts
 from femllg.simulation.driver import Callback, Driver
 from femllg.simulation.problem import Problem
-from femllg.simulation.stages.keys import EvolveKeys, ForcKeys, HysteresisKeys, RelaxKeys
+from femllg.simulation.stages.keys import EvolveKeys, ForcKeys, HysteresisKeys, ModesKeys, RelaxKeys, ResponseKeys
 from femllg.terms.term import Term
 
 _BYTES_PER_NODE = 3000  # of the mesh, the local terms and the largest solver
@@ -223,6 +223,43 @@ class Simulation(Driver):
             curves = sim.forc(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=3)
         """
         return self._run("forc", keys, callback)
+
+    def modes(self, /, count: int | None = None, **keys: Unpack[ModesKeys]) -> Table:
+        """Relax, find the lowest normal modes, and return a row for each: f in Hz, and decay in 1/s.
+
+        `profiles` then holds their shapes.
+
+        Args:
+            count: The number of modes.
+            band: In place of `count`, the lowest and the highest frequency of the modes, in Hz.
+            H_path, B_path, steps: A path of the static field, as in `hysteresis`, with modes at each of its fields.
+            profiles: Whether to keep the modes' shapes. By default they are kept unless there is a path.
+            excite: A dict with `mode` and `angle` (rad). The stage then leaves the state tilted by that mode.
+            tolerance: The largest residual of a mode. The default is 1e-4.
+            H, B, alpha, zhang_li, slonczewski, spin_orbit: As in `evolve`, but steady.
+            max_torque, snapshot_fields, strain, stress: As in `relax`.
+
+        Example:
+            frequencies = sim.modes(count=3, B=("100 mT", 0, 0))["f"]
+        """
+        return self._run("modes", {"count": count, **keys})
+
+    def response(self, /, **keys: Unpack[ResponseKeys]) -> Table:
+        """Relax, and return a row for each frequency of a weak drive: the power in W, and the complex δ⟨m⟩.
+
+        Args:
+            drive_H, drive_B: The amplitude of a field that goes as cos ωt, in A/m or in tesla: what `H` or `B` takes.
+            frequencies: A list in Hz, or a dict with `from`, `to` and `count`.
+            H_path, B_path, steps: A path of the static field, as in `hysteresis`, with rows at each of its fields.
+            profiles: Whether to keep δm at the nodes for each row, in `profiles`. By default it is not kept.
+            tolerance: The largest relative error of δm. The default is 1e-3.
+            H, B, alpha, zhang_li, slonczewski, spin_orbit: As in `evolve`, but steady.
+            max_torque, snapshot_fields, strain, stress: As in `relax`.
+
+        Example:
+            line = sim.response(drive_B=(0, "1 uT", 0), frequencies={"from": "1 GHz", "to": "20 GHz", "count": 40})
+        """
+        return self._run("response", keys)
 
     def check_stage(self, /, kind: str, **keys: Any) -> dict[str, Any]:
         """Check a stage's keys without solving. Returns the stage as data that JSON can hold."""

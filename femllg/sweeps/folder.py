@@ -19,12 +19,12 @@ from femllg.output.files import WAITING, publish, require_format, require_no_lin
 from femllg.output.lock import LOCK, Lock
 from femllg.output.series import SNAPSHOTS
 from femllg.output.table import Table, printable
+from femllg.sweeps.figures import stage_figures
 from femllg.sweeps.plan import Plan, as_text, combinations
 
 FORMAT = 1
 DESCRIPTION = ownership.SWEEP
 RESULTS = "sweep.csv"
-FIGURES = ("coercive_field", "remanence", "BH_max", "loop_shift")  # of a run's last loop
 NOTES = ("folder", "error", "warnings")
 _FORMULA = re.compile(r"['\s]*[=+@-]")  # how a cell begins that a spreadsheet would work out
 _QUANTITY = re.compile(r"[+-]([\d.]+([eE][+-]?\d+)?( ?[^\W\d_]+(\^?\d)?(/[^\W\d_]+(\^?\d)?)?)?|inf)")  # as -5 kJ/m^3
@@ -115,9 +115,7 @@ class SweepFolder:
         if facts.get("status") != "finished" or not len(table := Table.read(folder / ownership.TABLE)):
             raise InputError(f"{folder}: holds no finished run.")
         last = table[-1] | {"stage": int(table[-1]["stage"])}
-        loops = [stage for stage in facts["stages"] if stage["kind"] in ("hysteresis", "forc")]
-        loop: dict[str, Any] = loops[-1] if loops else {}
-        figures = {name: loop[name] for name in FIGURES if loop.get(name) is not None}
+        figures = stage_figures(facts["stages"])
         self.rows[index] = {"status": "finished", **last, **figures, "warnings": " ".join(facts["warnings"])}
 
     def record_failed(self, index: int, error: str) -> None:

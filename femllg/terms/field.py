@@ -54,9 +54,13 @@ class EffectiveField:
         if earlier and earlier._linear == self._linear and earlier._transport is self._transport:
             self._operator: NodalOperator = earlier._operator
         else:
-            couplings = sum((term.couplings for term in self._linear), Couplings())
             companion = self._transport.transport if self._transport else None
-            self._operator = NodalOperator(space.nodes, couplings, companion)
+            self._operator = NodalOperator(space.nodes, self.couplings, companion)
+
+    @property
+    def couplings(self) -> Couplings:
+        """The matrices of the linear terms, summed."""
+        return sum((term.couplings for term in self._linear), Couplings())
 
     def extended(self, terms: Sequence[Term]) -> "EffectiveField":
         """This field with a stage's terms added."""

@@ -1,6 +1,7 @@
 """The energy's second derivative on the product of the nodes' spheres."""
 
 import numpy as np
+from scipy import sparse
 
 from femllg.numerics.arrays import Floats
 from femllg.numerics.rotation import project
@@ -18,6 +19,7 @@ class Hessian:
     def __init__(self, field: EffectiveField, m: Floats, t: float, H: Floats) -> None:
         """H is the effective field at m. The state m must stay as it is while this is used."""
         self.m = m
+        self._field = field
         self._hold = field.space.unknowns.hold
         self.field_along_m = np.einsum("ij,ij->i", m, H)[:, None]
         self._derivative = field.linearise(m, t, np.empty((len(m), 3, 3)), stray=True)
@@ -28,3 +30,19 @@ class Hessian:
         out += np.einsum("ijk,ik->ij", self._derivative.blocks, v)
         project(self.m, self.field_along_m * v - out, out)
         self._hold(out)
+
+    def local_matrix(self, shape: Floats) -> sparse.csr_array:
+        """A, before its projection, as a matrix on flattened nodal arrays.
+
+        It holds the nodal blocks and the linear couplings, and so neither the stray field nor other couplings. The
+        blocks `shape` (nodes, 3, 3) stand in for those, unless they are empty.
+        """
+        nodes = len(self.m)
+        blocks = self.field_along_m[:, :, None] * np.eye(3) - self._derivative.blocks + (shape if len(shape) else 0)
+        matrix = sparse.bsr_array((blocks, np.arange(nodes), np.arange(nodes + 1))).tocsr()
+        couplings = self._field.couplings
+        if couplings.scalar is not None:
+            matrix -= sparse.kron(couplings.scalar, sparse.eye_array(3))
+        for part, axis in zip(couplings.skew or (), np.eye(3), strict=False):
+            matrix -= sparse.kron(part, sparse.coo_array(np.cross(axis, np.eye(3)).T))
+        return sparse.csr_array(matrix)

@@ -18,6 +18,10 @@ class Zeeman(Term):
     def __init__(self, space: Space, drive: Drive, factor: float = 1.0) -> None:
         self.space, self.drive, self.factor = space, drive, factor
 
+    @property
+    def steady(self) -> bool:
+        return self.drive.steady
+
     def mean(self, t: float) -> Floats:
         """The applied field, averaged over the magnet's volume."""
         values = self.drive(t)

@@ -59,6 +59,11 @@ PROBLEMS = {
     "sp4-unstructured": Problem("standard.problem_4_unstructured"),
     "cube": Problem("standard.cube"),
     "fmr": Problem("resonance.ferromagnetic_resonance"),
+    # Modes and response
+    "damped-point": Problem("modes.damped_point", quick=True),
+    "square-modes": Problem("modes.square_modes"),
+    "skyrmion-modes": Problem("modes.skyrmion_modes"),
+    "response-in-time": Problem("modes.response_in_time"),
     # DMI, torques, temperature, interfaces and strain
     "skyrmion": Problem("chiral.skyrmion"),
     "edge-canting": Problem("chiral.edge_canting", quick=True),

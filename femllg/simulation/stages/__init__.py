@@ -3,7 +3,11 @@
 from femllg.simulation.stages.evolve import Evolve
 from femllg.simulation.stages.forc import Forc
 from femllg.simulation.stages.hysteresis import Hysteresis
+from femllg.simulation.stages.modes import NormalModes
 from femllg.simulation.stages.relax import Relax
+from femllg.simulation.stages.response import LinearResponse
 from femllg.simulation.stages.stage import Stage
 
-KINDS: dict[str, type[Stage]] = {stage.kind: stage for stage in (Evolve, Relax, Hysteresis, Forc)}
+KINDS: dict[str, type[Stage]] = {
+    stage.kind: stage for stage in (Evolve, Relax, Hysteresis, Forc, NormalModes, LinearResponse)
+}

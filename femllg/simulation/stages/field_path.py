@@ -12,6 +12,7 @@ from femllg.inputs.units import quantity
 from femllg.inputs.values import Value
 from femllg.numerics.arrays import Floats
 from femllg.output.loop_text import field_text
+from femllg.output.table import MAX_ROWS
 from femllg.simulation.stages.relax import Relax
 from femllg.simulation.stages.stage import MAX_SNAPSHOTS, Progress
 from femllg.statics.prediction import Predictor
@@ -33,6 +34,24 @@ class FieldPath(Relax):
             raise InputError(f'{key}: expected two or more corners, such as [[0, 0, "1 T"], [0, 0, "-1 T"]].')
         unit, factor = ("A/m", 1.0) if key == "H_path" else ("T", 1 / MU0)
         return key, factor * np.array([[quantity(part, unit, key) for part in corner] for corner in path])
+
+    def parse_steps(self, corners: Floats) -> tuple[list[int], Floats]:
+        """The number of steps on each leg, and the field in A/m at each point of the path."""
+        given = self.keys.get("steps")
+        if given is None:
+            raise InputError("steps: missing. Give the number of field steps on each leg of the path.")
+        steps = [
+            whole(count, "steps")
+            for count in (given if isinstance(given, list | tuple) else [given] * (len(corners) - 1))
+        ]
+        if len(steps) != len(corners) - 1:
+            raise InputError(f"steps: the path has {len(corners) - 1} legs. Give one number for all, or one for each.")
+        if sum(steps) > MAX_ROWS:
+            raise InputError(f"steps: that makes {sum(steps):.3g} rows, and the limit is {MAX_ROWS:.0e}.")
+        legs = [np.linspace(a, b, count + 1)[1:] for a, b, count in zip(corners, corners[1:], steps, strict=False)]
+        path = np.concatenate([corners[:1], *legs])
+        path[abs(path) < 1e-14 * abs(corners).max()] = 0
+        return steps, path
 
     def parse_snapshot_steps(self, steps: int) -> int:
         """The steps between snapshots on a path of so many steps, or 0 for none."""

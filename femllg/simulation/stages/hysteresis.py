@@ -5,12 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from femllg.errors import InputError
-from femllg.inputs.settings import optional, whole
+from femllg.inputs.settings import optional
 from femllg.numerics.arrays import Floats
 from femllg.numerics.saving import Entries, Nodal
 from femllg.output.loop_text import field_within
-from femllg.output.table import MAX_ROWS
 from femllg.simulation.stages.field_path import FieldPath
 from femllg.simulation.stages.keys import HysteresisKeys
 from femllg.simulation.stages.stage import Progress
@@ -50,21 +48,8 @@ class Hysteresis(FieldPath):
 
     def parse(self) -> dict[str, Any]:
         path_key, corners = self.parse_path()
-        given = self.keys.get("steps")
-        if given is None:
-            raise InputError("steps: missing. Give the number of field steps on each leg of the path.")
-        steps = [
-            whole(count, "steps")
-            for count in (given if isinstance(given, list | tuple) else [given] * (len(corners) - 1))
-        ]
-        if len(steps) != len(corners) - 1:
-            raise InputError(f"steps: the path has {len(corners) - 1} legs. Give one number for all, or one for each.")
-        if sum(steps) > MAX_ROWS:
-            raise InputError(f"steps: that makes {sum(steps):.3g} rows, and the limit is {MAX_ROWS:.0e}.")
+        steps, self.path = self.parse_steps(corners)
         self.snapshot_steps = self.parse_snapshot_steps(sum(steps))
-        legs = [np.linspace(a, b, count + 1)[1:] for a, b, count in zip(corners, corners[1:], steps, strict=False)]
-        self.path = np.concatenate([corners[:1], *legs])
-        self.path[abs(self.path) < 1e-14 * abs(corners).max()] = 0
         self._corner_points = set(np.cumsum(steps).tolist())
         self._axis = path_axis(corners)
         self._no_field = NO_FIELD * float(np.linalg.norm(np.ptp(corners, axis=0)))

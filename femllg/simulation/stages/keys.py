@@ -43,3 +43,25 @@ class HysteresisKeys(RelaxKeys, total=False):
     steps: int | Sequence[int]
     refine: Quantity | None
     snapshot_steps: int | None
+
+
+class SmallMotionKeys(RelaxKeys, total=False):
+    H_path: Any
+    B_path: Any
+    steps: int | Sequence[int]
+    tolerance: float
+    profiles: bool
+    zhang_li: Tables | None
+    slonczewski: Tables | None
+    spin_orbit: Tables | None
+
+
+class ModesKeys(SmallMotionKeys, total=False):
+    band: Sequence[Quantity]
+    excite: Mapping[str, Quantity]
+
+
+class ResponseKeys(SmallMotionKeys, total=False):
+    drive_H: Field
+    drive_B: Field
+    frequencies: Any

@@ -50,9 +50,9 @@ class Stage(Saved, ABC):
         space, constants = problem.space, problem.constants
         self.alpha, self.gamma = space.at_nodes(self._cell_alpha()), space.at_nodes(constants["gamma"])
         self.snapshot_fields = self._snapshot_fields()
+        self.context = StageContext(space, constants, self.alpha, self.gamma, (solver.seed, index), problem.conductor)
         self.parsed = self.parse()
-        context = StageContext(space, constants, self.alpha, self.gamma, (solver.seed, index), problem.conductor)
-        self.field = problem.field.extended(stage_terms(context, self.keys))
+        self.field = problem.field.extended(stage_terms(self.context, self.keys))
         if "j" in self.snapshot_fields and current_density(self.field.terms, 0.0) is None:
             raise InputError("snapshot_fields: j is asked for, but this stage has no current.")
 

@@ -1,0 +1,112 @@
+"""The linearised equation, projected on a growing orthonormal basis."""
+
+import numpy as np
+
+from femllg.errors import SolverError
+from femllg.numerics.arrays import Floats, Numbers
+from femllg.spinwaves.equation import LinearEquation
+
+_NEW = 1e-7  # a unit direction with less than this outside the basis is left out: the rest is rounding
+
+
+class Subspace:
+    """`vectors` (count, size) are real and orthonormal, and `images` holds A times each.
+
+    `stiffness` and `drag` are the projections of A and C. They keep a positive energy positive and a damped motion
+    damped, so the projected problem has no false slow modes. A real basis serves ω and −ω alike.
+    """
+
+    def __init__(self, equation: LinearEquation, capacity: int) -> None:
+        self.equation = equation
+        self.capacity = min(capacity, equation.size)
+        self._vectors, self._images = np.empty((2, self.capacity, equation.size))
+        self.stiffness: Floats = np.zeros((0, 0))
+        self.drag: Floats = np.zeros((0, 0))
+
+    def __len__(self) -> int:
+        return len(self.stiffness)
+
+    @property
+    def vectors(self) -> Floats:
+        return self._vectors[: len(self)]
+
+    @property
+    def images(self) -> Floats:
+        return self._images[: len(self)]
+
+    @property
+    def complete(self) -> bool:
+        """Whether the basis spans every vector, so that the projected problem is the whole one."""
+        return len(self) == self.equation.size
+
+    def has_room_for(self, count: int) -> bool:
+        return len(self) + count <= self.capacity or self.capacity == self.equation.size
+
+    def extend(self, directions: Floats) -> int:
+        """Add what is new in a stack of directions, as far as there is room. Returns the number of new vectors."""
+        old = len(self)
+        new = self._orthonormal(directions)[: self.capacity - old]
+        count = old + len(new)
+        self._vectors[old:count] = new
+        for index in range(old, count):
+            self._images[index] = self.equation.stiffness(self._vectors[index])
+        basis, images = self._vectors[:count], self._images[:count]
+        if not np.isfinite(images[old:]).all():
+            raise SolverError("The field's derivative is not finite at the state of rest. Check your own terms.")
+        self.stiffness = _bordered(self.stiffness, basis @ images[old:].T, new @ images.T)
+        # Cᵀ turns the other way, as C does in a mirror.
+        mirror = np.tile([1.0, -1.0], self.equation.size // 2)
+        transposed = mirror * self.equation.drag(mirror * new)
+        self.drag = _bordered(self.drag, basis @ self.equation.drag(new).T, transposed @ basis.T)
+        return len(new)
+
+    def restrict(self, coefficients: Floats) -> Floats:
+        """Keep only the span of some combinations (count, len). Returns the new basis in terms of the old."""
+        _, sizes, frame = np.linalg.svd(_unit_rows(coefficients), full_matrices=False)
+        frame = frame[sizes > _NEW]
+        self._vectors[: len(frame)] = frame @ self.vectors
+        self._images[: len(frame)] = frame @ self.images
+        self.stiffness = frame @ self.stiffness @ frame.T
+        self.drag = frame @ self.drag @ frame.T
+        return frame
+
+    def combine(self, coefficients: Numbers) -> Numbers:
+        """The vectors that these coefficients (count, len) stand for."""
+        return mixed_product(coefficients, self.vectors)
+
+    def imbalance(self, coefficients: Numbers, rates: Numbers) -> Numbers:
+        """(A + λ C) v for the vectors v of these coefficients, each with its rate λ."""
+        moving = self.combine(rates[:, None] * coefficients)
+        return mixed_product(coefficients, self.images) + self.equation.drag(moving)
+
+    def _orthonormal(self, directions: Floats) -> Floats:
+        new = _unit_rows(directions)
+        for _ in range(2):  # the second pass removes what rounding left in the first
+            new = new - (new @ self.vectors.T) @ self.vectors
+            squares, mixtures = np.linalg.eigh(new @ new.T)
+            kept = np.flatnonzero(squares > _NEW**2)[::-1]
+            new = (mixtures[:, kept] / np.sqrt(squares[kept])).T @ new
+        return new
+
+
+def mixed_product(coefficients: Numbers, stack: Floats) -> Numbers:
+    """coefficients @ stack, without a complex copy of the stack."""
+    if not np.iscomplexobj(coefficients):
+        return coefficients @ stack
+    both = real_parts(coefficients) @ stack
+    return both[: len(coefficients)] + 1j * both[len(coefficients) :]
+
+
+def real_parts(stack: Numbers) -> Floats:
+    """The real parts, and below them the imaginary ones."""
+    return np.concatenate([stack.real, stack.imag])
+
+
+def _unit_rows(stack: Floats) -> Floats:
+    lengths = np.linalg.norm(stack, axis=1)
+    return stack[lengths > 0] / lengths[lengths > 0, None]
+
+
+def _bordered(matrix: Floats, columns: Floats, rows: Floats) -> Floats:
+    old = len(matrix)
+    return np.block([[matrix, columns[:old]], [rows]]) if old else rows
