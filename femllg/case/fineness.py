@@ -7,14 +7,17 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from femllg.errors import InputError
+from femllg.inputs.formula import Formula
 from femllg.inputs.keys import flag, spelled
+from femllg.inputs.scope import scope_of, scoped
 from femllg.inputs.settings import counted
-from femllg.inputs.units import quantity
+from femllg.inputs.units import number_or_formula, quantity
 from femllg.mesh.mesh import metres_per
 from femllg.mesh.scale import length
 from femllg.model.material import Material
 
 KEY = "fineness"
+_SIZES = ("cell_size", "cell_height")
 _RANGE = (1e-3, 1e3)
 _ROUNDING = 0.01  # bricks: room for a fineness such as 1.333
 
@@ -118,12 +121,16 @@ def _with_more_bricks(table: dict[str, Any], fineness: float) -> dict[str, Any]:
 
 
 def _with_smaller_cells(value: Any, fineness: float, scale: float) -> Any:
-    """Every `cell_size` divided: that of the mesh, and those of its parts."""
+    """Every size of a cell divided: those of the mesh, of its parts and of its finer places."""
     if isinstance(value, list):
         return [_with_smaller_cells(item, fineness, scale) for item in value]
     if not isinstance(value, dict):
         return value
     table = {key: _with_smaller_cells(item, fineness, scale) for key, item in value.items()}
-    if key := spelled("cell_size", table):
-        table[key] = length(table[key], scale, "cell_size") / fineness
+    for key, size in table.items():
+        if name := spelled(key, _SIZES):
+            if isinstance(size, str) and isinstance(number_or_formula(size, "m", name), Formula):
+                table[key] = scoped(f"({size}) / {fineness!r}", scope_of(size))
+            else:
+                table[key] = length(size, scale, name) / fineness
     return table

@@ -23,7 +23,8 @@ from femllg.sweeps.result import Sweep
 VARIED = "mesh.fineness"
 _NO_RESULTS = ("stage", "Hx", "Hy", "Hz", "max_torque", "max_angle", "norm_error")
 _FIELDS = ("coercive_field", "loop_shift")  # known only to the loop's "field_uncertainty"
-_FIGURES = (*_FIELDS, "remanence", "BH_max")
+_FIGURES = (*_FIELDS, "remanence", "BH_max", "barrier", "barrier_back", "attempt_frequency")
+_OF_MODES = {"frequencies": "f", "decay_rates": "decay"}  # a report's lists, and the names of their entries
 _MEANS = ("mx", "my", "mz", "mx_", "my_", "mz_")  # how the names of the means of m begin, whose size is 1
 _NEGLIGIBLE = 1e-3  # of a result's size: less than the default tolerances of the solvers leave
 _SMALLEST_ENERGY = 1e-3  # of a stage's largest term: the least size by which another term is judged
@@ -181,4 +182,8 @@ def _results(run: Run, stage: int) -> dict[str, float]:
     last = run.table[int(rows[-1])] if len(rows) else {}
     report = run.summary["stages"][stage]
     figures = {name: float(report[name]) for name in _FIGURES if report.get(name) is not None}
+    for key, name in _OF_MODES.items():
+        figures |= {
+            f"{name}_{mode}": float(value) for mode, value in enumerate(report.get(key, ())) if value is not None
+        }
     return figures | {name: value for name, value in last.items() if name not in _NO_RESULTS}

@@ -14,6 +14,9 @@ from femllg import case
 from femllg.case import fineness
 from femllg.case.build import mesh_of
 from femllg.constants import MU0
+from femllg.inputs.scope import scoped
+from femllg.inputs.units import number_or_formula
+from femllg.inputs.variables import define
 from femllg.sweeps.convergence import Estimate, _with_summed_total
 from femllg.sweeps.extrapolation import extrapolate
 from femllg.sweeps.folder import SweepFolder
@@ -116,6 +119,17 @@ def test_small_scatter_is_steady_and_a_field_step_counts_in_the_error():
 def test_a_box_is_refined_in_whole_bricks(keys, finest):
     table = {"box": [1, 1, 1], "unit": "nm"} | keys
     assert fineness.applied(table | {"fineness": fineness.ladder(table)[-1]})[0]["cells"] == finest
+
+
+def test_every_cell_size_of_a_sample_of_parts_is_divided():
+    scope = define({"fine": "2 nm"}, {})
+    table = {"unit": "nm", "cell_size": 6, "Cell_Height": "0.003 um", "fineness": 1.5}
+    table |= {"part": [{"radius": 9}, {"cell_size": "fine"}], "refine": [{"cell_size": "fine + x/10"}]}
+    finer, _ = fineness.applied(scoped(table, scope))
+    assert (finer["cell_size"], finer["Cell_Height"]) == (4, 2)
+    assert finer["part"] == [{"radius": 9}, {"cell_size": pytest.approx(4 / 3)}]
+    formula = number_or_formula(finer["refine"][0]["cell_size"], "m", "cell_size")
+    assert formula(10e-9, 0, 0, 0) == pytest.approx(2e-9, rel=1e-12, abs=0)
 
 
 def test_counts_and_fineness_may_be_variables():
