@@ -13,7 +13,7 @@ import femllg
 from femllg import case
 from femllg.case import fineness
 from femllg.case.build import mesh_of
-from femllg.constants import MU0
+from femllg.constants import GAMMA, MU0
 from femllg.inputs.scope import scoped
 from femllg.inputs.units import number_or_formula
 from femllg.inputs.variables import define
@@ -161,6 +161,16 @@ def test_a_walls_energy_is_extrapolated_to_its_closed_form(tmp_path, in_process)
     assert result.exit_code == 0 and "unchecked" in result.stdout and "cannot show" in result.stderr
     saved(tmp_path / "case.converge", "my notes", "convergence.csv")
     assert "did not write" in command("converge", "case.toml", "--force").stderr
+
+
+@pytest.mark.slow
+def test_a_standing_waves_frequency_is_extrapolated_to_its_closed_form(in_process):
+    stage = {"kind": "modes", "count": 3, "H": [0, 0, 1e5]}
+    keys = {"stage.0": stage, "initial.m": [0, 0, 1], "material.alpha": 0, "mesh.cells": [8, 1, 1]}
+    found = femllg.converge("case.toml", overrides=keys)["f_2"]
+    field = 1e5 + 2 * (5e5 + 1e-11 * (2 * math.pi / 80e-9) ** 2) / (MU0 * 8e5)
+    exact = GAMMA * field / (2 * math.pi)
+    assert found.converges and abs(found.extrapolated - exact) < abs(found.values[-1] - exact) / 10 < found.error
 
 
 def test_an_imported_film_is_refined_too(tmp_path, in_process):
