@@ -24,6 +24,8 @@ The set-up, in order
     limits          Asks for finer quadrature on awkward cells, and refuses those that are too flat.
     accuracy        Turns the tolerance into reaches and quadrature orders.
     plan, grid      Choose the grids from counted work; `memory` refuses a plan that will not fit.
+    lattice         Brings the grid in step with a regular mesh, and orders its nodes.
+    repeats         Finds the rows that are then equal, so that each is built and stored once.
     level           Builds each level from the next two.
     near            C. `elements` sorts them into a `tree`, `pattern` finds the blocks, and `chunks` lists the pairs and
                     sums them. `pairs` gives G, from `potentials` and `quadrature`, and `precorrection` gives Pᵀ K P.

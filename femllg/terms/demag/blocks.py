@@ -17,6 +17,7 @@ class BlockRows(NamedTuple):
     starts: Ints
     columns: Ints
     values: Floats
+    firsts: Ints  # for each row, the block in `values` at which it begins; equal rows share theirs
 
 
 class SymmetricBlocks:
@@ -24,7 +25,7 @@ class SymmetricBlocks:
 
     def __init__(self, upper: BlockRows) -> None:
         self.upper = upper
-        starts, columns, _ = upper
+        starts, columns, _, _ = upper
         cuts = cut_rows(starts)
         spans = [
             max(int(columns[starts[first] : starts[last]].max(initial=0)) + 1, last) - first
@@ -44,7 +45,7 @@ class SymmetricBlocks:
 
 @threaded
 def _multiply(upper: BlockRows, shares: Shares, x: Floats, y: Floats) -> None:
-    starts, columns, values = upper
+    starts, columns, values, firsts = upper
     cuts, lowest, offsets, buffers = shares
     for share in prange(len(cuts) - 1):
         shift = offsets[share] - lowest[share]
@@ -53,13 +54,15 @@ def _multiply(upper: BlockRows, shares: Shares, x: Floats, y: Floats) -> None:
             v = fill4(x[i, 1])
             w = fill4(x[i, 2])
             a = b = c = fill4(np.float32(0))
+            moved = firsts[i] - starts[i]
             for block in range(starts[i], starts[i + 1]):
-                read_ahead(values, 9 * block)
+                first = 9 * (block + moved)
+                read_ahead(values, first)
                 j = 4 * np.int64(columns[np.uint64(block)])
                 # Each row of the block is read with one number too many, which meets the zero in x.
-                p = load4(values, 9 * block)
-                q = load4(values, 9 * block + 3)
-                r = load4(values, 9 * block + 6)
+                p = load4(values, first)
+                q = load4(values, first + 3)
+                r = load4(values, first + 6)
                 other = load4(x, j)
                 a += p * other
                 b += q * other
@@ -81,8 +84,11 @@ def _multiply(upper: BlockRows, shares: Shares, x: Floats, y: Floats) -> None:
 
 @serial
 def add_chunk(nodes: Ints, dense: Floats, local_index: Ints, upper: BlockRows) -> None:
-    """Add `dense` (own node, node, 3 × 4) over the nodes `nodes` to U, turning over what lies below the diagonal."""
-    starts, columns, values = upper
+    """Add `dense` (own node, node, 3 × 4) over the nodes `nodes` to U, turning over what lies below the diagonal.
+
+    No rows of U may share their values. Blocks that it does not list are left out.
+    """
+    starts, columns, values, _ = upper
     own = dense.shape[0]
     count = dense.shape[1]
     last = -1

@@ -21,6 +21,10 @@ class Body(NamedTuple):
     length_unit: float  # m
     Ms_unit: float  # A/m
 
+    def renumbered(self, order: Ints) -> "Body":
+        """With its nodes in the given order."""
+        return self._replace(points=self.points[order], cells=np.argsort(order).astype(np.int32)[self.cells])
+
     def charges(self) -> Charges:
         return find_charges(self.cells, self.Ms, len(self.points))
 

@@ -13,7 +13,7 @@ from femllg.numerics.compiled import inlined, prange, serial, threaded
 from femllg.numerics.linalg.lanes import Vector, fill8, load8, store
 from femllg.terms.demag.grid import lattice_kernel
 
-# Rough nanoseconds, which only choose between the two ways and among grids; benchmarks/stray_constants.py times them.
+# Rough nanoseconds, which only choose between the two ways and among grids; benchmarks/stray_field.py times one.
 _FFT_POINT_COST = 60.0
 _FFT_CALL_COST = 1e5
 _MULTIPLY_ADD_COST = 0.045

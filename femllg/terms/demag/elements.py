@@ -1,6 +1,6 @@
 """The elements as the near part sees them, and lists of their pairs. Lengths are in grid spacings."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,15 @@ class Elements(NamedTuple):
     faint: Bools  # a face with so little charge that plain quadrature will do
     in_cluster: Bools
     in_patch: Bools
+    strength: Floats
     moments: Floats  # D, in single precision
+
+    def subset(self, which: Ints) -> tuple["Elements", Tree]:
+        """Some of the elements, on the same nodes, in the order of a tree of their own."""
+        tree, order = build_tree(self.reach[which], self.labels[which])
+        chosen = which[order]
+        taken: list[Any] = [array[chosen] for array in self[1:]]
+        return Elements(self.points, *taken), tree
 
 
 class Pairs(NamedTuple):
@@ -57,10 +65,29 @@ def sorted_elements(
     faint = charges.contrast < accuracy.faint / 2
     in_cluster = charges.cluster != NO_CLUSTER
     priority = np.where(in_cluster, _CLUSTER_PRIORITY, np.where(charges.faces & ~faint, _FACE_PRIORITY, 1))
-    rank = np.log(radii * priority) + _TIE_BREAK * np.einsum("ki,i->k", reach[:, :3], SKEW)
+    rank = np.log(radii * priority) + _tie_break(reach)
     rank[in_cluster] = largest_in_cluster(rank[in_cluster], charges.cluster[in_cluster])
     D = moments(points, charges, np.float32)
     elements = Elements(
-        placed, charges.nodes, reach, radii, rank, labels[order], faint, in_cluster, charges.in_patch, D
+        placed,
+        charges.nodes,
+        reach,
+        radii,
+        rank,
+        labels[order],
+        faint,
+        in_cluster,
+        charges.in_patch,
+        charges.strength,
+        D,
     )
     return elements, tree
+
+
+def _tie_break(reach: Floats) -> Floats:
+    return _TIE_BREAK * np.einsum("ki,i->k", reach[:, :3], SKEW)
+
+
+def untied_rank(elements: Elements) -> Floats:
+    """The part of each rank that stays as it is when the elements are moved."""
+    return elements.rank - _tie_break(elements.reach)

@@ -8,7 +8,6 @@ from femllg.numerics.arrays import Floats
 
 ORDER = 3  # grid points under a quadratic spline along one axis
 # K at offsets (0, 0, 0), (1, 0, 0), (1, 1, 0) and (1, 1, 1): a least-squares fit to 1/r and its slopes beyond r = 2.
-# benchmarks/stray_constants.py repeats the fit.
 CORE = np.array([3.5634, 0.9931, 0.7111, 0.5860])
 THIN = 6.0  # spacings; the faces of a thicker body are too far apart for their errors to matter to each other
 # A direction along which no mesh is likely to lie: 1/ρ, 1/ρ² and ρ − 1, with ρ the real root of ρ³ = ρ + 1.

@@ -11,11 +11,12 @@ from femllg.terms.demag.flatness import largest_in_cluster
 from femllg.terms.demag.near import near_part
 from femllg.terms.demag.plan import Plan, Sites, members
 from femllg.terms.demag.projection import Projection
+from femllg.terms.demag.repeats import first_like_star, stars_of
 from femllg.terms.demag.splines import Windows, node_windows
 from femllg.terms.demag.store import Arrays
 from femllg.terms.demag.workers import Report, within
 
-_NEAR = ("near.starts", "near.columns", "near.values")
+_NEAR = ("near.starts", "near.columns", "near.values", "near.firsts")
 
 
 def build_level(sites: Sites, charges: Charges, plan: Plan, report: Report, name: str = "") -> Arrays:
@@ -28,24 +29,20 @@ def build_level(sites: Sites, charges: Charges, plan: Plan, report: Report, name
 
     total = plan.total.cost
     done = plan.work.cost / total
-    near = near_part(
-        *sorted_elements(points, charges, labels, plan.grid, plan.accuracy),
-        plan.grid,
-        plan.accuracy,
-        within(report, 0, 0.9 * done),
-    )
+    near, original = _near(points, charges, labels, plan, within(report, 0, 0.9 * done))
     arrays: Arrays = {name + key: array for key, array in zip(_NEAR, near, strict=True)}
     arrays[f"{name}spacing"] = np.array([plan.grid.spacing])
     arrays[f"{name}shape"] = np.array(plan.grid.shape)
     rest, *grouped = members(labels, len(plan.groups))
-    arrays |= _project(points, charges.take(rest), plan, within(report, 0.9 * done, done), f"{name}own.")
+    arrays |= _project(points, charges.take(rest), original, plan, within(report, 0.9 * done, done), f"{name}own.")
     filled = [(*group, elements) for group, elements in zip(plan.groups, grouped, strict=True) if len(elements)]
     arrays[f"{name}groups"] = np.array([len(filled)])
     for index, (nodes, finer, elements) in enumerate(filled):
         inside = charges.take(elements)._replace(nodes=local[charges.nodes[elements]])
         prefix = f"{name}{index}/"
         arrays[f"{prefix}nodes"] = nodes
-        arrays |= _project(points[nodes], inside, plan, within(report, done, done), f"{prefix}coarse.")
+        unshared = np.arange(len(nodes))
+        arrays |= _project(points[nodes], inside, unshared, plan, within(report, done, done), f"{prefix}coarse.")
         start = done
         done = min(done + finer.total.cost / total, 1.0)
         arrays |= build_level(sites.take(nodes), inside, finer, within(report, start, done), prefix)
@@ -67,9 +64,17 @@ def _group_labels(charges: Charges, plan: Plan, node_count: int) -> Ints:
     return labels
 
 
-def _project(points: Floats, charges: Charges, plan: Plan, report: Report, name: str) -> Arrays:
+def _near(points: Floats, charges: Charges, labels: Ints, plan: Plan, report: Report) -> tuple[BlockRows, Ints]:
+    """C, and for each node the first whose window it can share."""
+    elements, tree = sorted_elements(points, charges, labels, plan.grid, plan.accuracy)
+    stars = stars_of(elements) if plan.in_step and not charges.in_patch.any() else None
+    near = near_part(elements, tree, stars, plan.grid, plan.accuracy, report)
+    return near, np.arange(len(points)) if stars is None else first_like_star(stars)
+
+
+def _project(points: Floats, charges: Charges, original: Ints, plan: Plan, report: Report, name: str) -> Arrays:
     D = moments(points, charges, np.float64)
-    rows, windows = node_windows(plan.grid.coordinates(points), charges.nodes, D, report)
+    rows, windows = node_windows(plan.grid.coordinates(points), charges.nodes, D, original, report)
     return {f"{name}rows": rows} | {name + key: array for key, array in windows._asdict().items()}
 
 

@@ -19,28 +19,52 @@ from femllg.terms.demag.elements import Elements, Pairs
 from femllg.terms.demag.grid import Grid
 from femllg.terms.demag.pattern import near_pattern
 from femllg.terms.demag.quadrature import rules_for
+from femllg.terms.demag.repeats import Stars, first_like_row
 from femllg.terms.demag.splines import element_windows
 from femllg.terms.demag.tree import Tree
 from femllg.terms.demag.workers import Report, in_order, per_thread, within
 
 CHUNK = 128  # elements, whose dense matrix then stays in the cache
 PAIRS = 4096  # in hand at a time, for the same reason
+_WINDOWS_SHARE = 0.05  # of the assembly's time, for the progress
 
 
-def near_part(elements: Elements, tree: Tree, grid: Grid, accuracy: Accuracy, report: Report) -> BlockRows:
-    """The upper half of C, leaving out pairs of elements that share a label above zero."""
-    starts, columns = near_pattern(elements, tree, within(report, 0, 0.1))
-    assembly = _Assembly(elements, tree, grid, accuracy, within(report, 0.1, 0.15))
+def near_part(
+    elements: Elements, tree: Tree, stars: Stars | None, grid: Grid, accuracy: Accuracy, report: Report
+) -> BlockRows:
+    """The upper half of C, leaving out pairs of elements that share a label above zero.
+
+    Given `stars`, a row that repeats an earlier one shares its values.
+    """
+    listing = 0.1 if stars is None else 0.5  # the share of the time that finding the blocks takes
+    starts, columns = near_pattern(elements, tree, within(report, 0, listing))
+    report = within(report, listing, 1)
+    if stars is None:
+        return _assemble(_Assembly(elements, tree, grid, accuracy, report), starts, columns)
+    original = first_like_row(stars, starts, columns)
+    distinct = original == np.arange(len(original))
+    lengths = np.diff(starts)
+    own_columns = columns[np.repeat(distinct, lengths)]
+    reached = np.zeros(len(original), bool)
+    reached[own_columns] = True
+    needed = np.flatnonzero(reached[elements.nodes].any(axis=1))
+    assembly = _Assembly(*elements.subset(needed), grid, accuracy, report)
+    built = _assemble(assembly, np.append(0, np.cumsum(lengths * distinct)), own_columns)
+    return BlockRows(starts, columns, built.values, built.firsts[original])
+
+
+def _assemble(assembly: "_Assembly", starts: Ints, columns: Ints) -> BlockRows:
+    tree = assembly.tree
     values = np.zeros(9 * len(columns) + 1, np.float32)
-    upper = BlockRows(starts, columns, values)
+    upper = BlockRows(starts, columns, values, starts[:-1])
     small = np.flatnonzero((tree.last - tree.first <= CHUNK) & (tree.label >= 0))
     branches = small[np.diff(np.maximum.accumulate(tree.last[small]), prepend=0) > 0]  # those inside no other
-    local_index = np.full(len(elements.points), -1, np.int32)
+    local_index = np.full(len(starts) - 1, -1, np.int32)
     for done, (nodes, blocks) in enumerate(in_order(assembly.chunk, branches.tolist())):
         add_chunk(nodes, blocks, local_index, upper)
         if done % 8 == 0:
-            report(0.15 + 0.85 * done / len(branches))
-    values *= np.float32(1 / (4 * math.pi * grid.spacing))
+            assembly.report(_WINDOWS_SHARE + (1 - _WINDOWS_SHARE) * done / len(branches))
+    values *= np.float32(1 / (4 * math.pi * assembly.grid.spacing))
     return upper
 
 
@@ -50,9 +74,11 @@ class _Assembly:
     def __init__(self, elements: Elements, tree: Tree, grid: Grid, accuracy: Accuracy, report: Report) -> None:
         self.elements = elements
         self.tree = tree
+        self.grid = grid
+        self.report = report
         self.accuracy = accuracy
         self.rules = rules_for(accuracy.refinement)
-        self.windows = element_windows(elements.points, elements.nodes, report)
+        self.windows = element_windows(elements.points, elements.nodes, within(report, 0, _WINDOWS_SHARE))
         self.table = table = precorrection.kernel_table(elements, grid)
         self.exact_scratch = per_thread(pairs.scratch)
         self.grid_scratch = per_thread(lambda: precorrection.scratch(table))

@@ -13,6 +13,7 @@ from femllg.terms.demag.accuracy import Accuracy, accuracy_for
 from femllg.terms.demag.body import Body, checked_body
 from femllg.terms.demag.charges import Charges
 from femllg.terms.demag.flatness import shapes_of, with_clusters
+from femllg.terms.demag.lattice import repeating_order
 from femllg.terms.demag.level import Level, build_level
 from femllg.terms.demag.limits import extra_refinement
 from femllg.terms.demag.memory import peak_bytes, require_room
@@ -44,12 +45,14 @@ def _fitted(body: Body, accuracy: Accuracy) -> tuple[Charges, Accuracy]:
 
 
 def _build(body: Body, accuracy: Accuracy, report: Report) -> Arrays:
+    order = repeating_order(body.points, body.cells)
+    body = body.renumbered(order)
     charges, accuracy = _fitted(body, accuracy)
     sites = body.sites(charges)
     plan = make_plan(sites, accuracy)
     require_room(peak_bytes(charges, plan), len(body.points))
     sharpening = build_sharpening(body.cells, body.Ms * body.volumes, sites.lumped)
-    return build_level(sites, charges, plan, report) | sharpening._asdict() | {"lumped": sites.lumped}
+    return build_level(sites, charges, plan, report) | sharpening._asdict() | {"lumped": sites.lumped, "order": order}
 
 
 class StrayField:
@@ -79,6 +82,7 @@ class StrayField:
         arrays = stored_or_built(name, lambda: _build(body, accuracy, report), lambda: report(0.0))
         self.level = Level(arrays)
         self._sharpening = Sharpening(*(arrays[name] for name in Sharpening._fields))
+        self._order = arrays["order"]  # the caller's node for each of the operator's
         self._factors = -self._body.Ms_unit / arrays["lumped"]
         self._x, self._y = np.zeros((2, len(self._factors), 4), np.float32)
         report(1.0)
@@ -86,7 +90,7 @@ class StrayField:
     @property
     def nbytes(self) -> int:
         """The memory that the operator holds."""
-        arrays = (*self._body[:4], *self._sharpening, self._factors, self._x, self._y)
+        arrays = (*self._body[:4], *self._sharpening, self._order, self._factors, self._x, self._y)
         return self.level.nbytes + sum(array.nbytes for array in arrays)
 
     def apply(self, m: Floats, out: Floats) -> None:
@@ -97,7 +101,7 @@ class StrayField:
             )
         x = self._x
         y = self._y
-        scale = _to_single(np.ascontiguousarray(m, np.float64), y)
+        scale = _to_single(np.ascontiguousarray(m, np.float64), self._order, y)
         if not math.isfinite(scale):
             out[...] = np.nan  # and keep it out of the buffers
             return
@@ -105,7 +109,7 @@ class StrayField:
         self.level.multiply(x, y)
         _weigh(self._factors, y)
         sharpen(self._sharpening, y, x)
-        _to_double(x, scale, out)
+        _to_double(x, scale, self._order, out)
 
     def field_at(self, m: Floats, points: Floats) -> Floats:
         """The field in A/m, (k, 3), of the linearly interpolated m (nodes, 3) at any points (k, 3) in metres.
@@ -126,7 +130,7 @@ class StrayField:
 
 
 @serial
-def _to_single(m: Floats, out: Floats) -> float:
+def _to_single(m: Floats, order: Ints, out: Floats) -> float:
     """Put m/scale in single precision, and return the scale: a power of two, or NaN if m is not finite."""
     largest = nan_if_not_finite = 0.0
     for i in range(len(m)):
@@ -135,7 +139,7 @@ def _to_single(m: Floats, out: Floats) -> float:
     scale = math.ldexp(0.5, max(math.frexp(largest)[1], -1000))
     for i in range(len(m)):
         for axis in range(3):
-            value = m[i, axis] / scale
+            value = m[order[i], axis] / scale
             out[i, axis] = value if abs(value) > _NEGLIGIBLE else 0.0
         out[i, 3] = 0.0
     return scale + nan_if_not_finite
@@ -149,7 +153,7 @@ def _weigh(factors: Floats, y: Floats) -> None:
 
 
 @serial
-def _to_double(x: Floats, scale: float, out: Floats) -> None:
+def _to_double(x: Floats, scale: float, order: Ints, out: Floats) -> None:
     for i in range(len(x)):
         for axis in range(3):
-            out[i, axis] = x[i, axis] * scale
+            out[order[i], axis] = x[i, axis] * scale

@@ -16,11 +16,12 @@ from femllg.numerics.arrays import Floats, Ints
 from femllg.terms.demag.accuracy import Accuracy
 from femllg.terms.demag.convolution import convolution_cost
 from femllg.terms.demag.grid import ORDER, SKEW, Grid, grid_around, shape_for
+from femllg.terms.demag.lattice import lattice_of
 
 # Every number here steers only which grid is chosen, or when the reach is widened. Odd last digits keep regular meshes
 # off the thresholds, where rounding would decide.
 
-# Rough nanoseconds an evaluation, each with its share of the set-up; benchmarks/stray_constants.py times them.
+# Rough nanoseconds an evaluation, each with its share of the set-up; benchmarks/stray_field.py times the kernels.
 _BLOCK_COST = 3.0
 _WINDOW_POINT_COST = 1.2
 _GRID_COST = 4e4  # of calling one more grid's kernels
@@ -37,6 +38,8 @@ _LEAST_RANGE = 2.1  # the coarsest over the finest, even for a body of a few cel
 _SPACING_STEP = 1.07  # from one to the next: a fifth more or fewer grid points
 _REACHES_ALONG_BODY = 18  # at least; on a coarser grid, bodies at its two ends would feel its error
 
+_MOST_DISTINCT = 0.6  # a grid is brought in step with a lattice if no more than this share of rows is then left
+
 # Turning the grid.
 _DISTINCT_AXES = 0.01  # principal moments that differ by less than this fraction define no axis
 _TURN_GAIN = 0.77  # the principal axes are taken if they shrink the bounding box to this fraction
@@ -44,9 +47,7 @@ _TURN_GAIN = 0.77  # the principal axes are taken if they shrink the bounding bo
 # Widening the reach.
 _WIDEST = 1.47  # the most: the grid's error then falls about fivefold
 _THIN_WALL = 2.53  # a mean thickness 2V/A below so many cell radii, which is about two cells, makes a wall thin
-_FLAT_FILM = (
-    0.71  # with this share of its area on the grid's two outer planes, a body is one film and needs no widening
-)
+_FLAT_FILM = 0.71  # with this share of its area on the grid's two outer planes, a body is one film, and is not widened
 _ON_PLANE = 0.999  # of the way from the middle to an outer plane
 
 # Groups on finer grids.
@@ -99,6 +100,8 @@ class Plan(NamedTuple):
     accuracy: Accuracy
     groups: list[tuple[Ints, "Plan"]]  # the nodes of each, and its own plan
     work: Work  # on this grid
+    in_step: bool  # with a lattice of nodes, so that repeated rows are worth seeking; never with groups
+    distinct: float  # about the most that the share of rows can be which repeat no other
 
     @property
     def total(self) -> Work:
@@ -189,6 +192,20 @@ class _Estimator:
         options = map(self.work, self.spacings, self.blocks(self.spacings))
         return min(zip(self.spacings, options, strict=True), key=lambda option: option[1].cost)
 
+    def in_step(self, spacing: float) -> tuple[float, float, Work] | None:
+        """The nearby spacing at which most rows repeat, the share of those that do not, and the work."""
+        lattice = lattice_of(self.turned)
+        if lattice is None:
+            return None
+        options = []
+        for nearby in lattice.spacings_near(spacing):
+            reach = max(self.accuracy_at(nearby).spacings * nearby, self.accuracy.radii * self.radius)
+            options.append((lattice.distinct_share(nearby, 2 * reach + self.radius), nearby))
+        share, best = min(options, default=(1.0, spacing))
+        if share > _MOST_DISTINCT:
+            return None
+        return best, share, self.work(best, self.blocks(np.array([best]))[0])
+
     def groupings(self, spacing: float) -> Iterator[Ints]:
         """Labels for the nodes that are fine beside `spacing`: by connected clump, then by tiles of those."""
         fine = np.flatnonzero(self.radii < spacing / _FINE_BESIDE_GRID)
@@ -212,9 +229,8 @@ def _clumps(bins: Ints) -> Ints:
 
     strides = np.array([2**42, 2**21, 1])
     keys, bin_of = np.unique((bins + 1) @ strides, return_inverse=True)
-    wanted = (
-        keys[:, None] + np.array(list(itertools.product((-1, 0, 1), repeat=3)))[14:] @ strides
-    )  # half the neighbours
+    half_the_neighbours = np.array(list(itertools.product((-1, 0, 1), repeat=3)))[14:]
+    wanted = keys[:, None] + half_the_neighbours @ strides
     places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     row, step = np.nonzero(keys[places] == wanted)
     graph = coo_array((np.ones(len(row)), (row, places[row, step])), shape=(len(keys),) * 2)
@@ -257,9 +273,17 @@ def make_plan(sites: Sites, accuracy: Accuracy) -> Plan:
                     work = shared
                     chosen = groups
     plans = [(nodes, make_plan(sites.take(nodes), accuracy)) for nodes in chosen]
+    stepped = None if chosen else estimator.in_step(spacing)
+    distinct = 1.0
+    if stepped:
+        spacing, share, work = stepped
+        if math.isclose(sites.lumped.sum(), estimator.extent.prod()):  # a full box of one material
+            distinct = share
     return Plan(
         grid_around(sites.points, estimator.frame, float(spacing)),
         estimator.accuracy_at(spacing, bool(chosen)),
         plans,
         work,
+        stepped is not None,
+        distinct,
     )

@@ -31,7 +31,6 @@ SHAPE = (36, 4)
 SCRATCH = 80  # numbers of scratch space: the distances to four corners and ℓ of six edges, eight of each
 
 # Chebyshev fits in t² of atanh(t)/t for |t| ≤ 3 − √8 and of atan(t)/t for |t| ≤ √2 − 1, good to 3e-14.
-# benchmarks/stray_constants.py repeats them.
 ATANH_SERIES = (
     *(0.09803838661738114, 0.11087129779362224, 0.14286083296808696),
     *(0.19999997438410919, 0.3333333333984972, 0.9999999999999729),

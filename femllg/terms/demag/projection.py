@@ -33,7 +33,7 @@ class Projection:
         # Whole vectors are read and written, so the grid has eight spare numbers at its end.
         self._flat = np.zeros(shape[0] * plane + 8, np.float32)
         self.values = self._flat[:-8].reshape(shape)
-        cuts = cut_rows(windows.starts) if len(nodes) else np.zeros(1, np.int64)
+        cuts = cut_rows(np.append(0, np.cumsum(box[:, 3:].prod(axis=1)))) if len(nodes) else np.zeros(1, np.int64)
         lowest = box[cuts[:-1], 0] * plane
         highest = np.maximum.reduceat(box[:, 0] + box[:, 3], cuts[:-1]) * plane
         offsets = np.concatenate([[0], np.cumsum(highest - lowest + 8)])
@@ -62,7 +62,7 @@ def _spread(windows: Windows, layout: _Layout, shares: Shares, x: Floats, grid: 
         for row in range(cuts[share], cuts[share + 1]):
             node = np.uint64(nodes[row])
             length = np.int64(box[row, 5])
-            stop = starts[row + 1]
+            stop = starts[row] + 3 * length * box[row, 3] * box[row, 4]
             corner = offsets[share] - lowest[share] + corners[row]
             width = np.uint32(box[row, 4])
             z = 0
@@ -100,7 +100,7 @@ def _gather(windows: Windows, layout: _Layout, grid: Floats, y: Floats) -> None:
         row = np.int64(index)
         node = np.uint64(nodes[row])
         length = np.int64(box[row, 5])
-        stop = starts[row + 1]
+        stop = starts[row] + 3 * length * box[row, 3] * box[row, 4]
         width = np.uint32(box[row, 4])
         z = 0
         while z < length:

@@ -19,7 +19,7 @@ class Windows(NamedTuple):
     """For each row, a box of grid points with one or three weights on each, stored as (x, y, weight, z)."""
 
     box: Ints  # (rows, 6): the first grid point and the size
-    starts: Ints  # (rows + 1,)
+    starts: Ints  # where each row's weights begin, and one more for the end. Rows of nodes may share theirs.
     weights: Floats  # single precision, with a vector's worth of zeros at the end
 
 
@@ -42,15 +42,24 @@ def element_windows(points: Floats, nodes: Ints, report: Report) -> Windows:
     return _windows(sources, _boxes(sources), np.where(nodes[:, 0] == nodes[:, 3], 3, 1), report)
 
 
-def node_windows(points: Floats, nodes: Ints, moments: Floats, report: Report) -> tuple[Ints, Windows]:
-    """Q = P D: the charge of each component of m at each node. Also the nodes, sorted by their place on the grid."""
+def node_windows(points: Floats, nodes: Ints, moments: Floats, original: Ints, report: Report) -> tuple[Ints, Windows]:
+    """Q = P D: the charge of each component of m at each node. Also the nodes, sorted by their place on the grid.
+
+    Each node takes the weights of its `original`, which is itself or a like node a whole number of spacings away.
+    """
     incident = incidence(nodes, len(points))
     rows = np.flatnonzero(np.diff(incident.starts))
-    sources = _Sources(points, nodes, rules_for(0).groups, rows, incident, moments)
-    box = _boxes(sources)
+    distinct, kind = np.unique(original[rows], return_inverse=True)
+    sources = _Sources(points, nodes, rules_for(0).groups, distinct, incident, moments)
+    own_box = _boxes(sources)
+    box = own_box[kind]
+    box[:, :3] += np.rint(points[rows] - points[original[rows]]).astype(np.int32)
     # Plane by plane for the cache, and like windows together so that the processor foresees the loops over them.
     order = np.lexsort((box[:, 1], box[:, 2], box[:, 3] * box[:, 4], box[:, 0]))
-    return rows[order], _windows(sources._replace(rows=rows[order]), box[order], np.full(len(rows), 3), report)
+    by_use = np.argsort(np.unique(kind[order], return_index=True)[1])
+    built = _windows(sources._replace(rows=distinct[by_use]), own_box[by_use], np.full(len(distinct), 3), report)
+    starts = np.append(built.starts[np.argsort(by_use)[kind[order]]], built.starts[-1])
+    return rows[order], Windows(box[order], starts, built.weights)
 
 
 def _boxes(sources: _Sources) -> Ints:

@@ -93,9 +93,10 @@ def test_progress_rises_to_one_and_may_interrupt(problem):
 
 
 @pytest.mark.slow
-def test_the_estimate_of_memory_is_near_the_peak():
-    positions, cells = brick((60, 60, 60), (20, 20, 20))
-    StrayField(*brick((1, 1, 1), (1, 1, 1)), np.ones(6))
+@pytest.mark.parametrize("make", [brick, shaken])
+def test_the_estimate_of_memory_is_near_the_peak(make):
+    positions, cells = make((60, 60, 60), (20, 20, 20))
+    StrayField(*brick((50, 50, 1), (50, 50, 1)), np.ones(15000))  # loads the kernels
     tracemalloc.start()
     StrayField(positions, cells, np.ones(len(cells)))
     peak = tracemalloc.get_traced_memory()[1]
