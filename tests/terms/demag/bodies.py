@@ -4,6 +4,7 @@ import numpy as np
 
 from femllg.mesh import box
 from femllg.terms.demag.operator import StrayField
+from femllg.validation.aharoni import coupling, factors
 
 NM = 1e-9
 
@@ -73,6 +74,15 @@ def energies(positions, cells, Ms=1.0, tolerance=1e-3, directions=None):
 
 def measured_factors(positions, cells, **keys):
     return energies(positions, cells, **keys) / volumes(positions, cells).sum()
+
+
+def antiparallel_energies(length, width, thickness, gap, layers):
+    """2E/(μ0 Ms²) in nm³ of equal layers that point in turn along and against x, y or z."""
+    exact = layers * length * width * thickness * factors(thickness, length, width)
+    for apart in range(1, layers):
+        between = apart * (thickness + gap) - thickness
+        exact += (layers - apart) * (-1) ** apart * coupling(thickness, between, thickness, length, width)
+    return exact[[1, 2, 0]]
 
 
 def prism_field(size, points):

@@ -41,9 +41,11 @@ class Packet:
         line = (np.arange(2 * self.count) + 0.5) * self.cell / 2
         return self._energies(self.smooth(*np.meshgrid(line, line, indexing="ij")))
 
-    def linear_energies(self):
+    def linear_energies(self, samples=4):
         """And of its linear interpolant, extrapolated from two samplings whose error goes as the step squared."""
-        return (4 * self._energies(self._interpolant(8)) - self._energies(self._interpolant(4))) / 3
+        coarse = self._energies(self._interpolant(samples))
+        fine = self._energies(self._interpolant(2 * samples))
+        return (4 * fine - coarse) / 3
 
     def _interpolant(self, samples):
         """On a grid with so many steps to a brick."""

@@ -9,20 +9,11 @@ import femllg
 from femllg.cli import app
 from femllg.constants import MU0
 from femllg.terms.demag.operator import StrayField
-from femllg.validation.aharoni import coupling, factors
-from tests.terms.demag.bodies import NM, brick, energy, joined
+from femllg.validation.aharoni import factors
+from tests.terms.demag.bodies import NM, antiparallel_energies, brick, energy, joined
 from tests.terms.demag.packets import Packet
 
 slow = pytest.mark.slow
-
-
-def antiparallel_energies(length, width, thickness, gap, layers):
-    """2E/(μ0 Ms²) in nm³ of equal layers that point in turn along and against x, y or z."""
-    exact = layers * length * width * thickness * factors(thickness, length, width)
-    for apart in range(1, layers):
-        between = apart * (thickness + gap) - thickness
-        exact += (layers - apart) * (-1) ** apart * coupling(thickness, between, thickness, length, width)
-    return exact[[1, 2, 0]]
 
 
 @pytest.mark.parametrize(
