@@ -25,7 +25,7 @@ class Equation:
         self.speeds = gamma / np.sqrt(1 + alpha**2)  # |∂t m| for a unit torque
         self.speed = float(self.speeds.max())
         self.nodes = len(alpha)
-        self.stray_forecast: Callable[[float, Floats], None] | None = None  # (t, H): adds a stand-in for the field
+        self.stray_forecast: Callable[[float], Floats] | None = None  # a stand-in for that field at a time
 
     @property
     def stray_is_exact(self) -> bool:
@@ -33,13 +33,18 @@ class Equation:
 
     def evaluate(self, m: Floats, t: float, H: Floats) -> None:
         """H ← the field that drives m at time t."""
-        if self.stray_forecast:
-            self.field.local(m, t, H)
-            self.stray_forecast(t, H)
-        else:
-            self.field.total(m, t, H)
+        stray = self.evaluate_apart(m, t, H)
+        if len(stray):
+            H += stray
+
+    def evaluate_apart(self, m: Floats, t: float, H: Floats) -> Floats:
+        """H ← that field without the non-local one, which is returned for a kernel to add. It is empty if it is off."""
+        self.field.local(m, t, H)
         if self.field.noise:
             self.field.noise.add_field(m, t, H)
+        if self.stray_forecast:
+            return self.stray_forecast(t)
+        return self.field.stray_field(m) if self.field.stray else H[:0]
 
     def velocity(self, m: Floats, H: Floats, w: Floats) -> None:
         _velocities(m, H, self.alpha, self.beta, w)

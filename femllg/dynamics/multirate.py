@@ -9,15 +9,17 @@ from femllg.dynamics.accuracy import DECAY_ERROR, FREQUENCY_ERROR, LEAST_DAMPING
 from femllg.dynamics.stepping import SAFETY, AdaptiveStep, Stepper, even_step
 from femllg.errors import SolverError
 from femllg.numerics.arrays import Floats
-from femllg.numerics.linalg.arrays import combine, max_norm
+from femllg.numerics.compiled import block_count, block_of, prange, threaded
+from femllg.numerics.linalg.arrays import max_norm
 from femllg.numerics.saving import Entries, Nodal
 
-_POINTS = 5
+_POINTS = 5  # `_extrapolate` is written out for this number
 # The mean error of the forecast over a window, as a share of its error at the end (Adams–Bashforth), by points used.
 _MEAN_ERROR = (1 / 2, 5 / 12, 3 / 8, 251 / 720, 95 / 288)
 _FIRST_WINDOW = 2e-14  # s
 _GROWTH = 1.5
 _SLIVER = 0.05  # of the window before it
+_WHOLE_STEPS = 3  # from so many steps a window on, a part of a step costs more than the shorter window that spares it
 
 
 class Multirate(Stepper):
@@ -38,22 +40,22 @@ class Multirate(Stepper):
         self._fields[0] = inner.equation.field.stray_field(inner.m)
         self._times = [inner.t]  # of each field; the oldest is overwritten
         self._window = _FIRST_WINDOW
-        self._miss = np.empty_like(inner.m)
+        self._miss, self._forecast = np.empty((2, *inner.m.shape))
+        self._forecast_time = math.nan  # stages of a step, and the check of a window, often ask for the same time
         self._resolution = _resolution(float(inner.equation.alpha.min()))
-        inner.equation.stray_forecast = self._add_forecast
+        inner.equation.stray_forecast = self._forecast_at
 
     def advance(self, until: float) -> None:
         inner = self.inner
-        equation = inner.equation
         start = inner.t
         before = inner.get_state()
         while True:
-            span = even_step(until - start, min(self._window, 1 / equation.stray_rate))
+            span = self._span(until - start)
             end = until if span == until - start else start + span
             steps = dict(inner.tally.steps)
             while inner.t < end:
                 inner.advance(end)
-            field = equation.field.stray_field(inner.m)
+            field = inner.equation.field.stray_field(inner.m)
             error = self._error(end, span, field)
             allowed = self._allowed(span)
             factor = SAFETY * max(error / allowed, 1e-9) ** (-1 / (len(self._times) + 1))
@@ -71,10 +73,20 @@ class Multirate(Stepper):
         self.t = inner.t
         self.dt = inner.dt
 
+    def _span(self, left: float) -> float:
+        """The next window. It divides the time `left` evenly, and into whole steps where stability sets these."""
+        longest = min(self._window, 1 / self.inner.equation.stray_rate)
+        stable = self.inner.choice.scheme.stable_step
+        if not _WHOLE_STEPS * stable <= longest < left:
+            return even_step(left, longest)
+        step = even_step(left, stable)
+        steps = round(left / step)
+        windows = math.ceil(steps / math.floor(longest / step))
+        return step * math.ceil(steps / windows) if windows > 1 else left
+
     def _error(self, end: float, span: float, field: Floats) -> float:
         """The largest turn of a node, in radians, by what the forecast missed of `field`."""
-        np.negative(field, out=self._miss)
-        self._add_forecast(end, self._miss)
+        np.subtract(self._forecast_at(end), field, out=self._miss)
         mean_miss = _MEAN_ERROR[len(self._times) - 1] * max_norm(self._miss, across=self.m)
         return self.inner.equation.speed * span * mean_miss
 
@@ -97,23 +109,44 @@ class Multirate(Stepper):
             slot = len(times) if len(times) < _POINTS else self._times.index(times[0])
         self._times[slot : slot + 1] = [t]
         self._fields[slot] = field
+        self._forecast_time = math.nan
 
-    def _add_forecast(self, t: float, H: Floats) -> None:
-        weights = []
-        for own in self._times:
-            weight = 1.0
-            for other in self._times:
-                if other != own:
-                    weight *= (t - other) / (own - other)
-            weights.append(weight)
-        combine(np.array(weights), self._fields, H, keep=1.0)
+    def _forecast_at(self, t: float) -> Floats:
+        """An array that the next call may overwrite."""
+        if t in self._times:
+            return self._fields[self._times.index(t)]
+        if t != self._forecast_time:
+            _extrapolate(np.array(self._times), t, self._fields, self._forecast)
+            self._forecast_time = t
+        return self._forecast
 
     def set_state(self, state: dict[str, object], prefix: str = "") -> None:
         super().set_state(state, prefix)
         self.t = self.inner.t
+        self._forecast_time = math.nan
 
 
 def _resolution(alpha: float) -> Resolution:
     """The forecast's error is of even order, so it feeds a wave or damps it, and must be small beside α."""
     share = min(DECAY_ERROR * max(alpha, LEAST_DAMPING), FREQUENCY_ERROR / 2)  # the steps need a part too
     return Resolution(_MEAN_ERROR[-1], _POINTS + 1, (share / _MEAN_ERROR[-1]) ** (1 / _POINTS))
+
+
+@threaded
+def _extrapolate(times: Floats, t: float, fields: Floats, out: Floats) -> None:
+    """out ← Lagrange's polynomial through the fields at `times`, in one pass. Those beyond them get no weight."""
+    weights = np.zeros(_POINTS)
+    for own in range(len(times)):
+        weights[own] = 1.0
+        for other in range(len(times)):
+            if other != own:
+                weights[own] *= (t - times[other]) / (times[own] - times[other])
+    for block in prange(block_count(len(out))):
+        total = block_of(out, block).ravel()
+        a = block_of(fields[0], block).ravel()
+        b = block_of(fields[1], block).ravel()
+        c = block_of(fields[2], block).ravel()
+        d = block_of(fields[3], block).ravel()
+        e = block_of(fields[4], block).ravel()
+        for i in range(len(total)):
+            total[i] = weights[0] * a[i] + weights[1] * b[i] + weights[2] * c[i] + weights[3] * d[i] + weights[4] * e[i]
