@@ -54,7 +54,7 @@ class Motion(Saved):
     saved: ClassVar[Entries] = {
         "velocity": Nodal("_velocity"),
         "lead": Nodal("_lead"),
-        "excursion": "_excursion",
+        "excursion": "excursion",
         "speed": "_speed",
         "acceleration": "_acceleration",
         "steps": "_steps",
@@ -65,7 +65,7 @@ class Motion(Saved):
         self.tolerance = tolerance
         self._velocity = np.zeros((nodes, 3))
         self._lead = np.zeros((nodes, 3))  # m less its running mean over the time _QUICK
-        self._excursion = 0.0  # the size of that: the amplitude of a quick wave, whatever rings beside it
+        self.excursion = 0.0  # the size of that: the amplitude of a quick wave, whatever rings beside it
         self._speed = 0.0  # rad/s
         self._acceleration = 0.0  # rad/s²
         self._steps = 0
@@ -76,7 +76,7 @@ class Motion(Saved):
         squares = np.empty((3, block_count(len(m0))))
         _follow(m0, m1, dt, math.exp(-dt / _QUICK), self._velocity, self._lead, squares)
         excursion, speed, change = np.sqrt(squares.max(axis=1)).tolist()
-        self._excursion = min(excursion, speed * _QUICK)  # motion that has just ended counts for nothing
+        self.excursion = min(excursion, speed * _QUICK)  # motion that has just ended counts for nothing
         self._speed = speed
         self._acceleration = 2 * change / (dt + self._dt)
         self._steps += 1
@@ -100,12 +100,12 @@ class Motion(Saved):
         radian = dt / phase
         by_speed = self._speed * radian
         by_acceleration = self._acceleration * max(_RIDING_SLACK * radian**2, _QUICK**2)
-        return Allowance(allowed(min(max(by_speed, self._excursion), by_acceleration)), allowed(by_speed))
+        return Allowance(allowed(min(max(by_speed, self.excursion), by_acceleration)), allowed(by_speed))
 
     def _strength(self) -> float:
         """1 for motion that is both wide and quick, and soon 0 for any other."""
         radian = self._speed / self._acceleration if self._acceleration else math.inf
-        amplitude = max(self._speed * min(radian, _QUICK), self._excursion)  # the second takes time to build up
+        amplitude = max(self._speed * min(radian, _QUICK), self.excursion)  # the second takes time to build up
         return min(amplitude / _STRONG, 1.0) ** _STEEPNESS
 
 

@@ -13,11 +13,16 @@ from femllg.numerics.compiled import block_count, block_of, prange, threaded
 from femllg.numerics.linalg.arrays import max_norm
 from femllg.numerics.saving import Entries, Nodal
 
-_POINTS = 5  # `_extrapolate` is written out for this number
+_POINTS = 5  # `_polynomial` is written out for this number
 # The mean error of the forecast over a window, as a share of its error at the end (Adams–Bashforth), by points used.
 _MEAN_ERROR = (1 / 2, 5 / 12, 3 / 8, 251 / 720, 95 / 288)
 _FIRST_WINDOW = 2e-14  # s
 _GROWTH = 1.5
+_STILL = 3e-9  # rad: motion that falls under this is rest,
+_ASTIR = 3e-8  # until it passes this. The gap keeps a beating wave from crossing back and forth.
+_DAMPED = 0.04  # with a smaller α, fewer points were measured to gain nothing
+_REVIEW = 8  # windows between trials of one point more and one fewer
+_GAIN = 1.1  # in the window's length, for which the number of points is changed
 _SLIVER = 0.05  # of the window before it
 _WHOLE_STEPS = 3  # from so many steps a window on, a part of a step costs more than the shorter window that spares it
 
@@ -28,9 +33,19 @@ class Multirate(Stepper):
     At the end of a window the field is evaluated. What the forecast missed, as a rotation of any node, must be within
     the error allowed; else the window is taken back. A mode that the forecast makes unstable shows in this miss while
     it is still as small as that error, and the window shrinks until it is stable.
+
+    With damping, a polynomial through fewer points is stable in longer windows. At rest, it may take over.
     """
 
-    saved: ClassVar[Entries] = {"inner": "inner", "fields": Nodal("_fields"), "times": "_times", "window": "_window"}
+    saved: ClassVar[Entries] = {
+        "inner": "inner",
+        "fields": Nodal("_fields"),
+        "times": "_times",
+        "window": "_window",
+        "points": "_points",
+        "windows": "_windows",
+    }
+    added_later = ("points", "windows")
 
     def __init__(self, inner: AdaptiveStep) -> None:
         self.inner = inner
@@ -40,9 +55,13 @@ class Multirate(Stepper):
         self._fields[0] = inner.equation.field.stray_field(inner.m)
         self._times = [inner.t]  # of each field; the oldest is overwritten
         self._window = _FIRST_WINDOW
+        self._points = _POINTS  # the most that the forecast uses
+        self._windows = 0
         self._miss, self._forecast = np.empty((2, *inner.m.shape))
         self._forecast_time = math.nan  # stages of a step, and the check of a window, often ask for the same time
-        self._resolution = _resolution(float(inner.equation.alpha.min()))
+        alpha = float(inner.equation.alpha.min())
+        self._resolution = _resolution(alpha)
+        self._damped = alpha >= _DAMPED
         inner.equation.stray_forecast = self._forecast_at
 
     def advance(self, until: float) -> None:
@@ -56,9 +75,10 @@ class Multirate(Stepper):
             while inner.t < end:
                 inner.advance(end)
             field = inner.equation.field.stray_field(inner.m)
-            error = self._error(end, span, field)
+            points = min(self._points, len(self._times))
+            error = self._error(self._forecast_at(end), points, span, field)
             allowed = self._allowed(span)
-            factor = SAFETY * max(error / allowed, 1e-9) ** (-1 / (len(self._times) + 1))
+            factor = _factor(error / allowed, points)
             if error <= allowed:
                 break
             inner.tally.rejected += sum(inner.tally.steps.values()) - sum(steps.values())
@@ -69,6 +89,11 @@ class Multirate(Stepper):
                 raise SolverError(f"At t = {start:.6g} s the stray field cannot be followed: its error is {error:.3g}.")
         # Growing from the proposal, not from the span, lets one window take the place of two between output times.
         self._window = min(span * factor, max(min(self._window * _GROWTH, 2 * span), self._window))
+        self._windows += 1
+        if not self._damped or inner.motion.excursion > (_STILL if self._points == _POINTS else _ASTIR):
+            self._points = _POINTS
+        elif self._windows % _REVIEW == 0 and len(self._times) == _POINTS:
+            self._review(span, field, allowed, factor)
         self._remember(end, span, field)
         self.t = inner.t
         self.dt = inner.dt
@@ -84,10 +109,20 @@ class Multirate(Stepper):
         windows = math.ceil(steps / math.floor(longest / step))
         return step * math.ceil(steps / windows) if windows > 1 else left
 
-    def _error(self, end: float, span: float, field: Floats) -> float:
+    def _review(self, span: float, field: Floats, allowed: float, factor: float) -> None:
+        """Take the number of points that would have allowed the longest window."""
+        best = factor * _GAIN
+        for points in {max(self._points - 1, 1), min(self._points + 1, _POINTS)} - {self._points}:
+            self._extrapolate(self.inner.t, points)
+            other = _factor(self._error(self._forecast, points, span, field) / allowed, points)
+            if other > best:
+                best = other
+                self._points = points
+
+    def _error(self, forecast: Floats, points: int, span: float, field: Floats) -> float:
         """The largest turn of a node, in radians, by what the forecast missed of `field`."""
-        np.subtract(self._forecast_at(end), field, out=self._miss)
-        mean_miss = _MEAN_ERROR[len(self._times) - 1] * max_norm(self._miss, across=self.m)
+        np.subtract(forecast, field, out=self._miss)
+        mean_miss = _MEAN_ERROR[points - 1] * max_norm(self._miss, across=self.m)
         return self.inner.equation.speed * span * mean_miss
 
     def _allowed(self, span: float) -> float:
@@ -116,14 +151,23 @@ class Multirate(Stepper):
         if t in self._times:
             return self._fields[self._times.index(t)]
         if t != self._forecast_time:
-            _extrapolate(np.array(self._times), t, self._fields, self._forecast)
+            self._extrapolate(t, self._points)
             self._forecast_time = t
         return self._forecast
+
+    def _extrapolate(self, t: float, points: int) -> None:
+        oldest = sorted(self._times)[-points:][0]
+        _polynomial(np.array(self._times), oldest, t, self._fields, self._forecast)
 
     def set_state(self, state: dict[str, object], prefix: str = "") -> None:
         super().set_state(state, prefix)
         self.t = self.inner.t
         self._forecast_time = math.nan
+
+
+def _factor(share: float, points: int) -> float:
+    """By how much a window may grow whose error was this share of that allowed."""
+    return float(SAFETY * max(share, 1e-9) ** (-1 / (points + 1)))
 
 
 def _resolution(alpha: float) -> Resolution:
@@ -133,13 +177,13 @@ def _resolution(alpha: float) -> Resolution:
 
 
 @threaded
-def _extrapolate(times: Floats, t: float, fields: Floats, out: Floats) -> None:
-    """out ← Lagrange's polynomial through the fields at `times`, in one pass. Those beyond them get no weight."""
+def _polynomial(times: Floats, oldest: float, t: float, fields: Floats, out: Floats) -> None:
+    """out ← Lagrange's polynomial through the fields at the `times` from `oldest` on, in one pass."""
     weights = np.zeros(_POINTS)
     for own in range(len(times)):
-        weights[own] = 1.0
+        weights[own] = times[own] >= oldest
         for other in range(len(times)):
-            if other != own:
+            if other != own and times[other] >= oldest:
                 weights[own] *= (t - times[other]) / (times[own] - times[other])
     for block in prange(block_count(len(out))):
         total = block_of(out, block).ravel()

@@ -207,6 +207,21 @@ def test_a_relaxed_platelet_stays_at_rest():
     assert 5e-10 / report["steps"] > 4e-13  # half the longest explicit step that is stable on this mesh
 
 
+def test_a_damped_platelet_rests_in_the_longest_windows_and_wakes_exactly():
+    late = (BIAS, "0.1*(t > 0.5*ns)*sin(2*pi*9*GHz*(t - 0.5*ns))", 0)
+    sim = femllg.Simulation(PLATELET, PERMALLOY.replace(alpha=0.5), (1, 0.1, 0))
+    sim.relax(H=(BIAS, 0, 0), max_torque=1e-4)
+    rest = sim.m
+    relaxed = sim.get_state()  # with the rounding of its stray field
+    sim.evolve(5.5e-10, H=late)
+    assert sim.reports[-1]["demag_evaluations"] < 2.5 * 5.5e-10 * GAMMA * MS  # a window is 1/(γ Ms) at most
+    exact = femllg.Simulation(PLATELET, PERMALLOY.replace(alpha=0.5), rest, solver={"scheme": "rkmk", "dt": 4e-13})
+    exact.set_state(relaxed)
+    exact.t = 5e-10
+    exact.evolve(5e-11, H=late)
+    assert abs(sim.m - exact.m).max() < RESPONSE * abs(exact.m - rest).max()
+
+
 def test_a_stiff_rod_rests_in_long_steps():
     material = PERMALLOY.replace(Ku=1e5, Ku_axis=(0, 0, 1))
     sim = femllg.Simulation(graded(40, 0.1, 3, 6, 1)[0], material, (0.3, "x/(50*nm)", 1), demag=False)
