@@ -111,6 +111,16 @@ def formula_slips(given: Any, points: Floats, duration: float = 0.0, table: str 
                 yield slip
 
 
+def field_slips(name: str, size: float, steady: bool, setting: Setting) -> Iterator[str]:
+    """A warning about an applied field that reaches `size` in A/m, where no one key shows that."""
+    usual = _suited("H", setting.own_field)
+    advice = "Numbers without a unit are in A/m under H, and in tesla under B."
+    if size > usual.high:
+        yield f"{name} reaches {size * MU0:.4g} T, which is very large. {advice}"
+    elif steady and 0 < size < usual.low and name.startswith("H"):
+        yield f"{name} is only {size:.4g} A/m. {advice}"
+
+
 def _key(name: str, given: Any) -> str | None:
     """The entry of _USUAL that a dotted key falls under."""
     parts = [part.partition("[")[0] for part in name.split(".")]

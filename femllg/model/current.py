@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,7 @@ class Current:
     resistance: float
     j: Floats
     potential: Floats
+    _fields: dict[bytes, Floats] = field(default_factory=dict, init=False)  # its Oersted fields, once they are known
 
     def save(self, path: str | Path) -> None:
         """Write a VTU file with `potential`, and `j` averaged over the conducting cells round each node."""
@@ -165,16 +166,16 @@ class Conductor:
         live[source] = live[drain] = False
         V[live] = _solve(K[live][:, live], -(K @ V)[live])
 
-        field = -_gradients(mesh, V)
+        E = -_gradients(mesh, V)
         # The heat at 1 V is the conductance, with an error that is only the square of the potential's.
-        conductance = float(np.einsum("i,ij,ij->", sigma * mesh.volumes, field, field))
+        conductance = float(np.einsum("i,ij,ij->", sigma * mesh.volumes, E, E))
         inflow = K @ V
         if not abs(inflow[source].sum() + inflow[drain].sum()) <= _LEAK * conductance:
             raise SolverError(
                 f"{name}: the current could not be solved to be conserved. Check the mesh for flat cells; and give an "
                 "insulator no conductivity rather than a tiny one."
             )
-        return Current(mesh, 1 / conductance, sigma[:, None] * field / conductance, V / conductance)
+        return Current(mesh, 1 / conductance, sigma[:, None] * E / conductance, V / conductance)
 
 
 def _conductance(u: Any, v: Any, w: Any) -> Any:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from femllg.inputs.settings import DemagSettings, SolverSettings
-from femllg.inputs.slips import Setting, slips
+from femllg.inputs.slips import Setting, field_slips, slips
 from femllg.inputs.units import pretty, quantity
 from femllg.model.doubts import own_field
 from femllg.numerics.arrays import Floats
 from femllg.simulation.problem import Problem
 from femllg.simulation.stages.stage import Stage
+from femllg.terms.zeeman import ShapedField
 
 _WITHOUT_DAMPING = ("relax", "hysteresis", "forc")
 _SNAPSHOT_KEYS = ("snapshot_every", "snapshot_steps", "snapshot_fields")
@@ -40,7 +41,12 @@ def stage_doubts(stage: Stage, problem: Problem, t: float, written: bool) -> Ite
     """`t` is the time at which the stage begins, and `written` says whether anything receives its snapshots."""
     duration = stage.parsed.get("duration") or 0.0
     field = own_field(problem.constants, problem.stray is not None)
-    yield from slips(stage.keys, Setting(problem.mesh.positions, t, duration, field))
+    setting = Setting(problem.mesh.positions, t, duration, field)
+    yield from slips(stage.keys, setting)
+    yield from stage.context.warnings
+    for term in stage.field.terms:
+        if isinstance(term, ShapedField) and not term.solved and term.keys.keys() & {"file", "factor"}:
+            yield from field_slips(term.keys.name, term.largest(t, duration), term.steady, setting)
     for key, slack in (("table_every", _ROUNDING), ("snapshot_every", _SNAPSHOT_SLACK)):
         if 0 < duration * slack < (interval := stage.parsed.get(key) or 0.0):
             yield (

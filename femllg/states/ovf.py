@@ -26,6 +26,7 @@ class Field(NamedTuple):
     low: Floats
     high: Floats
     scale: float = 1.0  # the metres in the unit that the file's lengths were taken to have
+    unit: str = ""  # of the values, as the header has it: one word, or one for each component
 
 
 def is_ovf(source: Source) -> bool:
@@ -43,7 +44,7 @@ def read(source: Source, default_scale: float, warnings: list[str], given_scale:
     pairs = re.findall(rb"^#([^#:\n]+):((?:(?!##)[^\n])*)", source.data[: start.start()], re.MULTILINE)
     header = {"".join(decoded(key).lower().split()): decoded(value) for key, value in pairs}
     if int(header.get("valuedim", 3)) != 3:
-        raise InputError(f"it holds {header['valuedim']} value(s) a cell, not the three of a magnetisation")
+        raise InputError(f"it holds {header['valuedim']} value(s) a cell, not the three of a vector")
     if int(header.get("segmentcount", 1)) > 1:
         warnings.append(f"{source.path}: only the first of its {header['segmentcount']} segments is read")
     try:
@@ -85,7 +86,9 @@ def read(source: Source, default_scale: float, warnings: list[str], given_scale:
         raise InputError("its grid has a step of zero, or a position that is not finite")
     half = np.abs(step) / 2
     values = values * float(header.get("valuemultiplier", 1))
-    return Field(values, centres, tuple(shape), step, centres.min(axis=0) - half, centres.max(axis=0) + half, scale)
+    unit = header.get("valueunits", header.get("valueunit", "")).strip()
+    bounds = centres.min(axis=0) - half, centres.max(axis=0) + half
+    return Field(values, centres, tuple(shape), step, *bounds, scale, unit)
 
 
 def chosen_scale(source: Source, given: float | None, stated: float | None, warnings: list[str]) -> float | None:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Drive:
     def __init__(self, value: Value, points: Floats, chosen: Ints | None = None) -> None:
         """`chosen` picks and orders the sites, from points that are in the order of the user's arrays."""
         self.steady = value.steady
+        self.uniform = value.uniform
         self._given, self._at = value, value.at(points, chosen)
         self._t, self._value = math.nan, np.zeros(0)
         if not self.steady:
@@ -66,7 +67,7 @@ class Drive:
             self._t, self._value = t, np.array(self._at(t), float, order="C")
         return self._value
 
-    def largest(self, t: float, duration: float) -> float:
+    def largest(self, t: float, duration: float, samples: int = _MOST_SAMPLES) -> float:
         """About the largest size of a component, anywhere, between t and t + duration."""
         now = float(np.abs(self(t)).max())
         if self.steady:
@@ -74,7 +75,7 @@ class Drive:
         if self._function:
             times = np.linspace(t, t + duration, min(_MOST_CALLS, 2 + int(duration / _CALL_SPACING)))
             return max(now, *(float(np.abs(self._function(time)).max()) for time in times))
-        times = np.linspace(t, t + duration, _MOST_SAMPLES + 1)
+        times = np.linspace(t, t + duration, samples + 1)
         times = np.concatenate([times, *(t + duration * corners(t, duration) for corners in self._corners)])[:, None]
         return max(now, *(float(np.nan_to_num(abs(formula(times)), posinf=0).max()) for formula in self._formulas))
 
@@ -94,6 +95,17 @@ class Drive:
             edges = np.unique(np.concatenate([s[:, 0], *(corners(t, dt) for corners in self._corners)]))
             return factor * sum(_roughness_between(edges, formula, t, dt) for formula in self._formulas)
         return factor * sum(_roughness(s, formula(t + dt * s)) for formula in self._formulas)
+
+
+def product_variation(drives: Sequence[Drive], t: float, dt: float, factor: float) -> float:
+    """The `variation` of the drives' product: each one's own, times the largest that the others become in the step."""
+    if len(drives) == 1:
+        return drives[0].variation(t, dt, factor)
+    own = [drive.variation(t, dt, factor) for drive in drives]
+    if not 0 < sum(own) < math.inf:
+        return sum(own)
+    sizes = [drive.largest(t, dt, math.ceil(dt / RESOLUTION)) for drive in drives]
+    return sum(variation * math.prod(sizes[:k] + sizes[k + 1 :]) for k, variation in enumerate(own))
 
 
 def _may_vary_along_z(value: Value) -> bool:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from femllg.constants import MU0
 from femllg.errors import InputError
 from femllg.inputs.settings import DemagSettings
 from femllg.inputs.values import Value
@@ -15,6 +14,7 @@ from femllg.model.space import Space
 from femllg.model.tables import tables
 from femllg.numerics.arrays import Floats
 from femllg.terms import slonczewski, spin_orbit, surface, zhang_li
+from femllg.terms.applied import applied_field
 from femllg.terms.context import StageContext
 from femllg.terms.cubic import Cubic
 from femllg.terms.dmi import Dmi
@@ -28,7 +28,7 @@ from femllg.terms.term import Term
 from femllg.terms.thermal import Thermal
 from femllg.terms.torque import Torque
 from femllg.terms.uniaxial import Uniaxial
-from femllg.terms.zeeman import Zeeman
+from femllg.terms.zeeman import ShapedField
 
 _TORQUES = {
     "zhang_li": (zhang_li.ZhangLi, zhang_li.KEYS),
@@ -74,10 +74,9 @@ def stage_terms(context: StageContext, keys: Mapping[str, Any]) -> list[Term]:
     terms: list[Term] = []
     if "H" in keys and "B" in keys:
         raise InputError("B: give the applied field as H (A/m) or as B (tesla), not both.")
-    for key, unit, factor in (("H", "A/m", 1.0), ("B", "T", 1 / MU0)):
+    for key, unit in (("H", "A/m"), ("B", "T")):
         if key in keys:
-            drive = Drive.on_nodes(Value(keys[key], unit, key, size=3, time=True), context.space)
-            terms.append(Zeeman(context.space, drive, factor))
+            terms += applied_field(context, key, keys[key], unit)
     if "strain" in keys and "stress" in keys:
         raise InputError("stress: give the strain or the stress, not both.")
     for key in keys.keys() & {"strain", "stress"}:
@@ -93,7 +92,8 @@ def stage_terms(context: StageContext, keys: Mapping[str, Any]) -> list[Term]:
 
 def stage_report(terms: Sequence[Term]) -> dict[str, Any]:
     """The resistance in ohms, if a current is solved; a list, if between several pairs of contacts."""
-    found = {id(t.solved.current): t.solved.current.resistance for t in terms if isinstance(t, Torque) and t.solved}
+    currents = [term.solved.current for term in terms if isinstance(term, Torque | ShapedField) and term.solved]
+    found = {id(current): current.resistance for current in currents}
     resistances = list(found.values())
     return {"resistance": resistances if len(found) > 1 else resistances[0]} if found else {}
 

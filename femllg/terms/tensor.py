@@ -1,25 +1,21 @@
 """A strain or a stress in any form that a user may give it. Shear is always the tensor's own component."""
 
-import logging
-import os
 import re
-import warnings
 from collections.abc import Mapping
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.keys import choice, spelled, suggestion
-from femllg.inputs.units import length_unit, pretty
+from femllg.inputs.units import length_unit
 from femllg.inputs.values import Value
 from femllg.mesh import Mesh
 from femllg.model.space import Space
 from femllg.model.tables import Keys
 from femllg.numerics.arrays import Floats
 from femllg.terms.drive import Drive
+from femllg.terms.vtk_fields import read_grid, sampled, spans
 
 VOIGT = ("xx", "yy", "zz", "yz", "xz", "xy")
 FILE_KEYS = ("file", "field", "order", "shear", "unit", "factor")
@@ -83,7 +79,7 @@ def _from_file(keys: Keys, mesh: Mesh) -> Floats:
     path = keys.need("file", "the path of a VTU file")
     if mesh.is_point:
         raise InputError(f"{keys.name}.file: a point has no place in a file's mesh. Give the components.")
-    grid = _read(path, f"{keys.name}.file")
+    grid = read_grid(path, f"{keys.name}.file")
     names = _field_names(keys, {name: np.size(grid[name][0]) for name in grid.array_names})
     scale = length_unit(keys["unit"], f"{keys.name}.unit") if "unit" in keys else mesh.scale
     values = _sampled(grid, names, mesh, scale, keys.name)
@@ -99,31 +95,6 @@ def _from_file(keys: Keys, mesh: Mesh) -> Floats:
     if choice(keys.get("shear", "tensor"), ("tensor", "engineering"), f"{keys.name}.shear") == "engineering":
         values[:, 3:] /= 2
     return values
-
-
-def _read(path: Any, name: str) -> Any:
-    import pyvista
-
-    if not isinstance(path, str | os.PathLike) or not Path(path).is_file():
-        raise InputError(f"{name}: there is no file {str(path)!r:.200}.")
-    if Path(path).suffix.lower() not in (".vtu", ".vtk", ".vti", ".vtr", ".vts"):
-        raise InputError(f"{name}: '{path}' is not a VTK file. Save the field from ParaView as .vtu.")
-    grid = None
-    # VTK's own complaints, which PyVista logs and raises, say nothing that a user could act on.
-    logging.getLogger().addFilter(_not_from_vtk)
-    try:
-        with pyvista.vtk_verbosity("off"), suppress(RuntimeError, ValueError, OSError), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            grid = pyvista.read(Path(path))
-    finally:
-        logging.getLogger().removeFilter(_not_from_vtk)
-    if grid is None or not grid.n_cells:
-        raise InputError(f"{name}: '{path}' is damaged or empty. Save it again.")
-    return grid
-
-
-def _not_from_vtk(record: logging.LogRecord) -> bool:
-    return "pyvista" not in record.pathname
 
 
 def _field_names(keys: Keys, widths: dict[str, int]) -> list[str]:
@@ -158,34 +129,11 @@ def _order(keys: Keys, grid: Any, field: str) -> list[int]:
 
 
 def _sampled(grid: Any, names: list[str], mesh: Mesh, scale: float, key: str) -> Floats:
-    import pyvista
-
-    points = mesh.centroids / scale
-    # VTK's tolerances are absolute, so lengths are first brought near 1.
-    size = float(np.ptp(points, axis=0).max()) or float(mesh.longest_edges[0]) / scale
-    bounds = np.reshape(grid.bounds, (3, 2)).T * scale
-    grid = grid.cast_to_unstructured_grid()
-    grid.points, points = np.asarray(grid.points, float) / size, points / size
-
-    def sample(places: Floats) -> tuple[Floats, Any]:
-        found = pyvista.PolyData(places).sample(grid, tolerance=1e-9, locator="static_cell")
-        columns = [np.asarray(found[name], float).reshape(len(places), -1) for name in names]
-        return np.hstack(columns), np.asarray(found["vtkValidPointMask"]) == 0
-
-    values, outside = sample(points)
-    if outside.any():  # two meshes of a curved body differ a little
-        cells, nearest = grid.find_closest_cell(points[outside], return_closest_point=True)
-        cells, nearest = np.atleast_1d(cells), np.atleast_2d(nearest)
-        centres = np.asarray(grid.cell_centers().points)[cells]
-        distance = np.linalg.norm(nearest - points[outside], axis=1)
-        values[outside], missed = sample(nearest + 1e-3 * (centres - nearest))
-        if missed.any() or outside.mean() > 0.25 or (distance * size * scale > mesh.longest_edges[outside]).any():
-            theirs, ours = (
-                " to ".join(f"({', '.join(pretty(x, 'm') for x in corner)})" for corner in box)
-                for box in (bounds, (mesh.positions.min(axis=0), mesh.positions.max(axis=0)))
-            )
-            raise InputError(
-                f"{key}.file: its mesh does not cover the magnet. It spans {theirs}, and the magnet {ours}. If its "
-                'coordinates are in another unit, give that, as unit = "m".'
-            )
+    box = np.reshape(grid.bounds, (3, 2)).T * scale
+    values, gaps = sampled(grid, names, mesh.centroids / scale)
+    if (gaps > 0).mean() > 0.25 or (gaps * scale > mesh.longest_edges).any():
+        raise InputError(
+            f"{key}.file: its mesh does not cover the magnet. {spans(box, mesh.positions)} If its coordinates are in "
+            'another unit, give that, as unit = "m".'
+        )
     return values

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Solved(NamedTuple):
     current: Current
     pattern: Floats
     amplitude: Drive
+    amperes: float  # for an amplitude of one
 
 
 class Torque(Term):
@@ -38,9 +39,14 @@ class Torque(Term):
 def solved_current(context: StageContext, table: Keys) -> Solved | None:
     """The table's `j` if that names contacts, else None."""
     given = table.need("j", 'the current density in A/m², or {contacts = ["xmin", "xmax"], current = "1 mA"}')
+    return between_contacts(context, given, f"{table.name}.j") if isinstance(given, Mapping) else None
+
+
+def between_contacts(context: StageContext, given: Any, name: str) -> Solved:
+    """The current of a table with `contacts`, and `current` or `voltage`."""
     if not isinstance(given, Mapping):
-        return None
-    keys = Keys(given, ("contacts", "current", "voltage"), f"{table.name}.j")
+        raise InputError(f'{name}: expected a table, such as {{contacts = ["xmin", "xmax"], current = "1 mA"}}.')
+    keys = Keys(given, ("contacts", "current", "voltage"), name)
     contacts = keys.need("contacts", 'the two surfaces where the current enters and leaves, as ["xmin", "xmax"]')
     if ("current" in keys) == ("voltage" in keys):
         raise InputError(f"{keys.name}: give either the current (A) or the voltage (V) between the contacts.")
@@ -50,7 +56,7 @@ def solved_current(context: StageContext, table: Keys) -> Solved | None:
         raise InputError(f"{value.name}: this is one number for the whole contact. It may depend on t only.")
     current = context.conductor.solve(contacts, f"{keys.name}.contacts")
     pattern = current.j if key == "current" else current.j / current.resistance
-    return Solved(current, pattern, Drive(value, np.zeros((1, 3))))
+    return Solved(current, pattern, Drive(value, np.zeros((1, 3))), 1.0 if key == "current" else 1 / current.resistance)
 
 
 def node_means(space: Space, values: Floats, weights: Floats) -> Floats:

@@ -1,13 +1,21 @@
 """The applied field."""
 
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
 from femllg.constants import MU0
 from femllg.model.space import Space
+from femllg.model.tables import Keys
 from femllg.numerics.arrays import Floats
 from femllg.numerics.compiled import prange, threaded
 from femllg.numerics.linalg.arrays import add_multiple, weighted_sum
-from femllg.numerics.linalg.small import add_scaled, load, store
-from femllg.terms.drive import Drive
+from femllg.numerics.linalg.small import add, add_scaled, load, store
+from femllg.terms.drive import Drive, product_variation
+from femllg.terms.sites import Sites
 from femllg.terms.term import Product, Term, zeeman_energy
+from femllg.terms.torque import Solved
 
 
 class Zeeman(Term):
@@ -45,6 +53,66 @@ class Zeeman(Term):
 
     def variation(self, t: float, dt: float) -> float:
         return self.factor * self.drive.variation(t, dt)
+
+
+class ShapedField(Zeeman):
+    """H = `factor` × the product of some drives over `sites`. The first is a vector, and the others are numbers.
+
+    What does not depend on time is multiplied out once, so a pattern with an amplitude costs one pass over the nodes.
+    """
+
+    solved: Solved | None = None  # the current whose field this is
+
+    def __init__(self, space: Space, sites: Sites, drives: Sequence[Drive], factor: float, keys: Keys) -> None:
+        super().__init__(space, drives[0], factor)
+        self.keys = keys
+        self._sites = sites
+        self._varying = [drive for drive in drives if not drive.steady]
+        self._amplitudes = [drive for drive in self._varying if drive.uniform]
+        self._moving = [drive for drive in self._varying if not drive.uniform]
+        self._fixed = math.prod((d(0.0) for d in drives if d.steady), start=np.full((len(sites.points), 3), factor))
+        self._size = float(np.abs(self._fixed).max())
+        self._last = math.nan, np.zeros(0), np.zeros(0)
+
+    @property
+    def steady(self) -> bool:
+        return not self._varying
+
+    def mean(self, t: float) -> Floats:
+        return self._pattern(t)[1] * self._amplitude(t)[0]
+
+    def add_field(self, m: Floats, t: float, H: Floats) -> None:
+        _add_pattern(self._pattern(t)[0], self._amplitude(t), H)
+
+    def energy(self, m: Floats, t: float) -> float:
+        return -MU0 * float(weighted_sum(self.space.moments, m, times=self._pattern(t)[0]) @ self._amplitude(t)[0])
+
+    def variation(self, t: float, dt: float) -> float:
+        return product_variation(self._varying, t, dt, self._size)
+
+    def largest(self, t: float, duration: float) -> float:
+        """About the most that a component reaches, in A/m."""
+        return self._size * math.prod(drive.largest(t, duration) for drive in self._varying)
+
+    def _amplitude(self, t: float) -> Floats:
+        """What multiplies each component of the pattern, (1, 3)."""
+        return math.prod((drive(t) for drive in self._amplitudes), start=np.ones((1, 3)))
+
+    def _pattern(self, t: float) -> tuple[Floats, Floats]:
+        """The rest of the product, at the unknowns and on average."""
+        t = t if self._moving else 0.0
+        if t != self._last[0]:
+            values = math.prod((drive(t) for drive in self._moving), start=self._fixed)
+            self._last = t, self._sites.to_unknowns @ values, self._sites.to_mean @ values
+        return self._last[1:]
+
+
+@threaded
+def _add_pattern(pattern: Floats, amplitude: Floats, H: Floats) -> None:
+    a, b, c = load(amplitude, 0)
+    for i in prange(len(H)):
+        x, y, z = load(pattern, i)
+        store(H, i, add(load(H, i), (a * x, b * y, c * z)))
 
 
 @threaded

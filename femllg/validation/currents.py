@@ -9,13 +9,16 @@ import femllg
 from femllg.constants import BOHR_MAGNETON, CHARGE, HBAR, MU0
 from femllg.mesh import Mesh
 from femllg.model.current import solve_current
+from femllg.numerics.arrays import Floats
 from femllg.validation import permalloy
+from femllg.validation.bar_field import bar_field
 from femllg.validation.checks import CLOSED_FORM, Result, at_most, close, unit_length
 from femllg.validation.figures import curves
 from femllg.validation.measures import mean_m
 
 Ms, HK, THICKNESS = 1e6, 2e5, 2e-9  # of the macrospin
 J_PER_FIELD = MU0 * CHARGE * THICKNESS * Ms / HBAR  # the j that makes b = 1 A/m
+_LAW = "Biot–Savart"
 
 
 def problem_5() -> Result:
@@ -108,6 +111,42 @@ def resistance() -> Result:
     through = np.bincount(slab, j[:, 0] * neck.volumes) / 2e-9
     checks.append(at_most("constriction: error of the current in 60 slabs", np.abs(through - 1).max(), 1e-9, "1 A"))
     return Result(checks)
+
+
+def oersted_field() -> Result:
+    """The Oersted field of a solved current: in and on a square bar, and under an antenna."""
+    side, length, j = 10e-9, 400e-9, 1e12
+    current = {"contacts": ("xmin", "xmax"), "current": j * side**2}
+    bar = femllg.box((400, 10, 10), (40, 4, 4), "nm")
+    H = _applied(bar, permalloy.material(conductivity=4e6), {"current": current})
+    middle = np.linalg.norm(bar.points - (200, 5, 0), axis=1).argmin()
+    exact = bar_field(np.zeros(3), np.array([length, side, side]), np.array([j, 0, 0]), bar.positions)
+    checks = [
+        close("square bar: H/(j a) at the middle of a face", H[middle, 1] / (j * side), 0.27566, _LAW, relative=0.005),
+        at_most("square bar: largest error, over the largest field", _error(H, exact), 0.005, _LAW),
+    ]
+    regions = {"film": "z < 10*nm", "antenna": "z > 20*nm and abs(y - 100*nm) < 5*nm"}
+    device = femllg.box((100, 200, 30), (10, 40, 3), "nm", regions)
+    materials = {
+        "film": permalloy.material(),
+        "antenna": femllg.Material(magnetic=False, conductivity=6e7),
+        "rest": femllg.Material(magnetic=False),
+    }
+    points = device.subset(device.tags == device.region_tag("film"))[0].positions
+    exact = bar_field(np.array([0, 95e-9, 20e-9]), np.array([100e-9, 105e-9, 30e-9]), np.array([j, 0, 0]), points)
+    error = _error(_applied(device, materials, {"current": current}), exact)
+    return Result([*checks, at_most("under an antenna: the same", error, 0.005, _LAW)])
+
+
+def _applied(mesh: Mesh, materials: Any, field: dict[str, Any]) -> Floats:
+    """H_eff of a uniform state without the stray field, which is the applied field alone."""
+    sim = femllg.Simulation(mesh, materials, (1, 0, 0), demag=False)
+    sim.evolve(0, H=field, alpha=0)
+    return sim.fields(["H_eff"])["H_eff"]
+
+
+def _error(found: Floats, exact: Floats) -> float:
+    return float(np.abs(found - exact).max() / np.abs(exact).max())
 
 
 def _macrospin(m: Any, alpha: float, duration: float, key: str, **torque: Any) -> dict[str, float]:

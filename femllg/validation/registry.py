@@ -72,6 +72,7 @@ PROBLEMS = {
     "wall-speed": Problem("currents.wall_speed", quick=True),
     "critical-currents": Problem("currents.critical_currents", quick=True),
     "resistance": Problem("currents.resistance", quick=True),
+    "oersted": Problem("currents.oersted_field"),
     "langevin": Problem("thermal.langevin"),
     "equipartition": Problem("thermal.equipartition"),
     "same-noise": Problem("thermal.same_noise", quick=True),

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from femllg.constants import MU0
-from femllg.errors import InputError, blamed
+from femllg.errors import InputError
 from femllg.inputs.settings import positive, whole
 from femllg.inputs.units import pretty
 from femllg.model.tables import Keys
@@ -19,8 +19,7 @@ from femllg.simulation.stages.small_motion import SmallMotion
 from femllg.simulation.stages.stage import Progress
 from femllg.spinwaves.equation import LinearEquation
 from femllg.spinwaves.response import Answers, Response
-from femllg.terms.gather import stage_terms
-from femllg.terms.zeeman import Zeeman
+from femllg.terms.applied import applied_field
 
 _LINEAR = 0.1  # the root-mean-square tilt in rad beyond which a real magnet leaves the linear regime in any case
 _ALONG_M = 1e-12  # a drive with less than this share across m has none there
@@ -139,9 +138,8 @@ class LinearResponse(SmallMotion):
         if len(named) != 1:
             raise InputError("drive_H: give the amplitude of the drive as either drive_H (A/m) or drive_B (tesla).")
         key = named[0]
-        with blamed(key):
-            terms = stage_terms(self.context, {key.removeprefix("drive_"): self.keys[key]})
-        if not all(term.steady for term in terms if isinstance(term, Zeeman)):
+        terms = applied_field(self.context, key, self.keys[key], "A/m" if key == "drive_H" else "T")
+        if not all(term.steady for term in terms):
             raise InputError(f"{key}: this is the amplitude of a field that goes as cos ωt, and cannot depend on t.")
         drive = np.zeros((self.problem.space.nodes, 3))
         for term in terms:
