@@ -48,7 +48,7 @@ def test_the_layers_about_a_spacer_are_images_of_each_other(layer, spacer):
     ("kind", "keys", "normals"),
     [
         ("ring", {"radius": 10, "inner_radius": 6, "thickness": 9}, [*np.eye(3), (1, 1, 0)]),
-        ("ellipse", {"radii": [9, 15], "thickness": 2}, np.eye(3)[:2]),
+        ("ellipse", {"radii": [6, 15], "thickness": 2}, np.eye(3)[:2]),
         ("stack", {"outline": "rectangle", "size": [9, 9], "layers": [("a", 4), ("b", 4), ("a", 4)]}, np.eye(3)),
         ("ellipsoid", {"radii": [20, 8, 9]}, np.eye(3)),
     ],
@@ -59,6 +59,30 @@ def test_a_shape_has_the_mirror_planes_of_its_body(kind, keys, normals):
     assert all(is_symmetric(mesh, normal) for normal in normals)
     assert mesh.describe()["bodies"] == 1 and mesh.warnings == []
     assert in_columns(mesh) == (kind != "ellipsoid")
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"), [("disc", {"radius": 31}), ("ellipse", {"radii": [60, 14]}), ("rectangle", {"size": [40, 64]})]
+)
+def test_a_wide_shape_has_a_regular_middle_and_stays_symmetric(kind, keys):
+    gmsh_or_skip()
+    mesh = shape(kind, "nm", 3, thickness=6, **keys)
+    centres = mesh.points[mesh.cells].mean(axis=1)
+    assert mesh.volumes[np.hypot(*centres[:, :2].T) < 4] == pytest.approx(9 * np.sqrt(3) / 4 * 1e-27, abs=1e-36)
+    assert mesh.volumes.min() > 0.005 * mesh.volumes.max() and mesh.warnings == [] and in_columns(mesh)
+    assert is_symmetric(mesh, (0, 0, 1))
+    assert KDTree(centres).query(centres * (-1, -1, 1))[0].max() < 1e-9
+    unmatched = KDTree(centres).query(centres * (-1, 1, 1))[0] > 1e-9
+    assert (abs(centres[unmatched, :2]).min(axis=1) < 1.5).all()
+
+
+@pytest.mark.slow
+def test_a_vortex_gyrates_as_on_a_fine_mesh():
+    """Cells of 2 and 2.5 nm give 0.466 GHz. Thiele's equation, which leaves exchange out, gives 0.50."""
+    gmsh_or_skip()
+    mesh = shape("disc", "nm", 4, radius=100, thickness=10, film=True)
+    f = femllg.Simulation(mesh, femllg.Material(Ms=8e5, A=1.3e-11, alpha=0.008), "vortex").modes(count=1)["f"][0]
+    assert f == pytest.approx(0.466e9, rel=0.02)
 
 
 @pytest.mark.slow

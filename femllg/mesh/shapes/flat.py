@@ -12,6 +12,7 @@ from femllg.mesh.limits import require_room
 from femllg.mesh.raw import Raw
 from femllg.mesh.shapes.dimensions import Dimensions
 from femllg.mesh.shapes.format_1 import add_prisms
+from femllg.mesh.shapes.lattice import with_lattice
 from femllg.mesh.shapes.mesher import run_gmsh
 from femllg.mesh.shapes.mirrors import unfolded
 from femllg.numerics.arrays import Floats, Ints
@@ -55,6 +56,8 @@ def extruded(given: Dimensions) -> Raw:
     points, triangles = plan["points"][:, :2], plan["cells"]
     if not given.format_1:
         points, triangles = _whole_plan(points, triangles, diagonal=in_cells[0] == in_cells[1])
+        if not hole:
+            points, triangles = with_lattice(points, triangles)
     return _extrude(given, points * size, triangles, layers)
 
 
