@@ -1,5 +1,6 @@
 """Assignments to a Simulation that would change nothing, and the right way for each."""
 
+import logging
 from collections.abc import Iterator, Mapping
 
 from femllg.errors import AssignmentError
@@ -11,6 +12,8 @@ from femllg.model import material
 from femllg.numerics.arrays import Floats
 from femllg.simulation.stages import KINDS
 
+log = logging.getLogger(__name__)
+
 _ANEW = "Make a new one that starts from this state: femllg.Simulation({}, m=sim.m)."
 _ARGUMENTS = (
     *("mesh", "material", "demag", "solver", "terms", "surface_anisotropy", "interfaces", "columns"),
@@ -20,18 +23,21 @@ _FIXED = (*_ARGUMENTS, "constants")
 
 
 def require_effect(name: str, value: object, exists: bool, extensible: bool) -> None:
-    """Refuse `sim.name = value` unless the simulation heeds it. A subclass, being `extensible`, may add new names."""
+    """Refuse `sim.name = value` if it looks like a setting that the simulation would not heed.
+
+    Any other name is the user's own. It draws a warning, unless the class is `extensible`, as a subclass is.
+    """
     if (exists and name not in _FIXED) or (name == "solver" and isinstance(value, SolverSettings)):
         return
     stage_keys = {key: kind for kind, stage in reversed(KINDS.items()) for key in stage.key_names()}
     solver_keys = list(SolverSettings.__dataclass_fields__)
     known = list(dict.fromkeys([*_FIXED, *stage_keys, *material.KEYS, *solver_keys, "m"]))
     key = spelled(name, known) or counterpart(name, known) or nearest(name, known)
-    if key is None and extensible:
-        return
     if key is None:
-        way = "The state is sim.m. Fields and currents are arguments of each stage, and all else of Simulation(...)."
-    elif key == "m":
+        if not extensible:
+            log.warning("sim.%s = ... is kept, but femllg does not read it. Fields are arguments of each stage.", name)
+        return
+    if key == "m":
         way = "The magnetisation is sim.m, in unit vectors."
     elif key in stage_keys:
         way = f"It is an argument of each stage that needs it, as in sim.{stage_keys[key]}(..., {key}=...)."

@@ -185,12 +185,17 @@ def test_lengths_may_be_quantities():
         ("demag", "demag=..."),
         ("dt", 'solver={"dt"'),
         ("M", "sim.m"),
-        ("anything", "arguments of each stage"),
     ],
 )
 def test_an_assignment_that_would_be_ignored_is_refused(name, way):
     with pytest.raises(InputError, match=way):
         setattr(made(), name, False)
+
+
+def test_a_name_of_the_users_own_is_kept_with_a_warning(caplog):
+    sim = made()
+    sim.label = "sample 3"
+    assert sim.label == "sample 3" and "does not read it" in caplog.text
 
 
 def test_other_assignments_take_effect_or_are_refused():
