@@ -27,6 +27,7 @@ GALLERY = {
     "hard_magnet": ("hysteresis", {}),
     "resonance": ("spectrum", {"spectrum": "my"}),
     "skyrmion_motion": ("snapshots", {"arrows": False}),
+    "vortex_modes": ("modes_phases", {}),
     "point_switching": ("sphere", {}),
 }
 

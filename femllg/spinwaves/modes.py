@@ -24,6 +24,7 @@ _MOST_ITERATIONS = 500
 class Modes(NamedTuple):
     rates: Numbers  # λ in A/m, where δm = Re[v exp(λ γ̄ t)]
     vectors: Numbers  # v, (count, size)
+    curvatures: Floats  # |vᴴ A v| in A/m
     residuals: Floats  # the error of each in the norm of the energy, as a share of the mode
 
 
@@ -53,7 +54,8 @@ class ModeSearch:
             residuals, corrections = self._corrections(subspace, roots)
             found = len(residuals)
             if found >= min(count + 1, block) and (subspace.complete or (residuals <= limits[:found]).all()):
-                return Modes(roots.rates[:count], subspace.combine(roots.coefficients[:count]), residuals[:count])
+                y = roots.coefficients[:count]
+                return Modes(roots.rates[:count], subspace.combine(y), _curvatures(subspace, y), residuals[:count])
             active = residuals > np.minimum(limits[:found], _SPARE_RESIDUAL)
             decaying = subspace.combine(roots.coefficients[active & (roots.rates.imag == 0)].real)
             fresh = [real_parts(corrections[active]), self._smooth(turned(decaying)), self._noise(2 * (block - found))]
@@ -93,6 +95,9 @@ class ModeSearch:
         within = y @ subspace.stiffness.T + roots.rates[:, None] * (y @ subspace.drag.T)
         r = subspace.imbalance(y, roots.rates) - subspace.combine(within)
         corrections = self._smooth(np.ascontiguousarray(r.real)) + 1j * self._smooth(np.ascontiguousarray(r.imag))
-        energies = abs(np.einsum("ij,ij->i", y.conj(), y @ subspace.stiffness.T))
         errors = abs(np.einsum("ij,ij->i", r.conj(), corrections))
-        return np.sqrt(errors / np.maximum(energies, _SOFT * self._shift)), corrections
+        return np.sqrt(errors / np.maximum(_curvatures(subspace, y), _SOFT * self._shift)), corrections
+
+
+def _curvatures(subspace: Subspace, coefficients: Numbers) -> Floats:
+    return abs(np.einsum("ij,ij->i", coefficients.conj(), coefficients @ subspace.stiffness.T))

@@ -7,6 +7,7 @@ import numpy as np
 
 import femllg
 from femllg.mesh import Mesh
+from femllg.mesh.shapes.lattice import with_lattice
 from femllg.numerics.arrays import Floats
 from femllg.validation.checks import CLOSED_FORM, Result, close
 from femllg.validation.figures import curves
@@ -75,13 +76,19 @@ def helix() -> Result:
     return Result(checks)
 
 
-def disc(radius: float, thickness: float, rings: int) -> Mesh:
-    """One layer of prisms about the z axis, on evenly spaced rings of nodes. Lengths are in nm."""
+def disc(radius: float, thickness: float, rings: int, regular: bool = False) -> Mesh:
+    """One layer of prisms about the z axis, on evenly spaced rings of nodes. Lengths are in nm.
+
+    If `regular`, only the outer rings stay, round a lattice as in the built-in disc.
+    """
     from scipy.spatial import Delaunay
 
     turns = [k * np.exp(2j * np.pi * np.arange(6 * k or 1) / (6 * k or 1)) for k in range(rings + 1)]
     plane: Floats = np.concatenate(turns).view(float).reshape(-1, 2) * radius / rings
     triangles = np.sort(Delaunay(plane).simplices, axis=1)
+    if regular:
+        plane, triangles = with_lattice(plane * rings / radius, triangles)
+        plane *= radius / rings
     prisms = np.hstack([triangles, triangles + len(plane)])
     points = np.concatenate([np.insert(plane, 2, z, axis=1) for z in (0, thickness)])
     return Mesh(points, prisms[:, [[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]]].reshape(-1, 4), "nm")

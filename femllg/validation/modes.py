@@ -58,7 +58,7 @@ def skyrmion_modes() -> Result:
     """The gyration, the elliptic mode and the breathing of a skyrmion in a disc, on cells of 1.25 nm."""
     material = femllg.Material(**chiral.FILM, D_interface=chiral.D, alpha=0, gamma=permalloy.GAMMA)
     start = {"state": "skyrmion", "polarity": -1, "axis": (0, 0, 1)}
-    f = femllg.Simulation(chiral.disc(50, 2, 40), material, start, demag=False).modes(count=3)["f"] / 1e9
+    f = femllg.Simulation(chiral.disc(50, 2, 40, regular=True), material, start, demag=False).modes(count=3)["f"] / 1e9
     modes = (("gyration", 0.758, 0.03), ("elliptic mode", 1.497, 0.03), ("breathing", 4.160, 0.005))
     return Result(
         [

@@ -179,6 +179,19 @@ def test_an_excited_mode_rings_alone_at_its_frequency_and_decay():
     assert sim.m[:, 1:] == pytest.approx(expected[:, 1:], abs=0.01 * np.radians(0.1))
 
 
+@pytest.mark.parametrize(("jitter", "warned"), [(0, False), (0.2, True)])
+def test_a_soft_wall_on_irregular_cells_draws_a_warning(jitter, warned):
+    """A well of the anisotropy holds the wall, about as firmly as such cells can."""
+    even = femllg.box((80, 1, 1), (40, 1, 1), "nm")
+    x = even.points[:, :1]
+    mesh = femllg.Mesh(even.points + jitter * np.sin(x**2) * np.eye(3)[0] * (x % 80 > 0), even.cells, "nm")
+    material = PERMALLOY.replace(Ku="5e5*(1 + ((x - 40*nm)/(25*nm))**2)", Ku_axis=(0, 0, 1))
+    start = (0, "1/cosh((x - 40*nm)/(5*nm))", "tanh((x - 40*nm)/(5*nm))")
+    sim = femllg.Simulation(mesh, material, start, demag=False)
+    sim.modes(count=2, H=(0, 2e4, 0))
+    assert any("mode 0 moves" in warning for warning in sim.warnings) == warned
+
+
 def test_a_search_that_does_not_converge_says_so(monkeypatch):
     monkeypatch.setattr(modes, "_MOST_ITERATIONS", 1)
     with pytest.raises(femllg.SolverError, match="modes did not converge"):

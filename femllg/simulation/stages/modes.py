@@ -17,6 +17,7 @@ from femllg.simulation.stages.small_motion import SmallMotion
 from femllg.simulation.stages.stage import Progress
 from femllg.spinwaves.equation import LinearEquation
 from femllg.spinwaves.modes import Modes, ModeSearch
+from femllg.spinwaves.pinning import Pinning
 
 _FIRST_COUNT = 8  # of the search for a band, which doubles the count until it has passed the band
 _MOST_MODES = 500  # the dense part of the search grows as the cube of the count, and takes many minutes here
@@ -28,7 +29,12 @@ class NormalModes(SmallMotion):
     known_keys = ModesKeys
     own_table = "modes"
     default_tolerance = 1e-4  # a frequency's error is about the square of its mode's
-    saved: ClassVar[Entries] = {**SmallMotion.saved, "guesses": Nodal("_guesses"), "lowest": "_lowest"}
+    saved: ClassVar[Entries] = {
+        **SmallMotion.saved,
+        "guesses": Nodal("_guesses"),
+        "lowest": "_lowest",
+        "warned": "_warned_of_pinning",
+    }
 
     @classmethod
     def key_names(cls) -> list[str]:
@@ -50,6 +56,7 @@ class NormalModes(SmallMotion):
         super().start(m, t)
         self._guesses: Numbers = np.zeros((0, *m.shape), complex)  # the modes at the last field
         self._lowest: dict[str, list[float]] = {"frequencies": [], "decay_rates": []}
+        self._warned_of_pinning = False
 
     def run(self) -> Iterator[Progress]:
         yield from super().run()
@@ -73,7 +80,9 @@ class NormalModes(SmallMotion):
             for number, k in enumerate(order)
         ]
         shown = [k for k, row in enumerate(rows) if self._band is None or self._band[0] <= row["f"] <= self._band[1]]
-        self._warn_of([rows[k] for k in shown], decay_rates)
+        if not self._written:
+            self._warn_of(bool(shown), decay_rates)
+            self._warn_of_pinning({k: (profiles[k], modes.curvatures[order[k]]) for k in shown if rows[k]["f"]})
         yield from self.results([rows[k] for k in shown], (profiles[k] for k in shown) if self._profiles else None)
         self._guesses = profiles
         self._lowest = {
@@ -113,16 +122,28 @@ class NormalModes(SmallMotion):
                 return end.value
             yield self.working()
 
-    def _warn_of(self, shown: list[dict[str, float]], decay_rates: Floats) -> None:
-        if self._written:
-            return
-        if not shown:
+    def _warn_of(self, found: bool, decay_rates: Floats) -> None:
+        if not found and not self.has_path:
             self.warnings.append("no mode lies in the band.")
         if decay_rates.min() < 0 and not self.has_path:
             rate = -decay_rates.min()
             self.warnings.append(
                 f"the state of rest is unstable: a mode grows at {rate:.3g}/s, so its decay is negative."
             )
+
+    def _warn_of_pinning(self, modes: dict[int, tuple[Numbers, float]]) -> None:
+        """`modes` gives the profile and the curvature for each mode's number."""
+        if self._warned_of_pinning:
+            return
+        pinning = Pinning(self.field, self.minimiser.m)
+        for number, (profile, curvature) in modes.items():
+            if pinning.affects(profile, curvature):
+                self._warned_of_pinning = True
+                self.warnings.append(
+                    f"mode {number} moves a core or a wall that spans few cells, so the mesh may shift its frequency "
+                    "by tens of percent. Use smaller cells that are all alike there, and check with femllg converge."
+                )
+                return
 
     def _excited_state(self, mode: int, angle: float) -> Floats:
         if mode >= len(self._guesses):
