@@ -28,8 +28,10 @@ class Pinning:
         squared_angles = ((m[links.row] - m[links.col]) ** 2).sum(axis=1)
         squared_lengths = ((field.space.positions[links.row] - field.space.positions[links.col]) ** 2).sum(axis=1)
         self._errors = np.bincount(links.row, strengths * squared_angles**2 * (squared_lengths > 0), nodes) / 24
-        second, fourth = (np.bincount(links.row, strengths * squared_lengths**power, nodes) for power in (1, 2))
-        self._coarseness = fourth / np.where(second > 0, second, np.inf)  # a node's squared cell size
+        # The mean squared length of the links along which m turns.
+        twists = strengths * squared_angles
+        totals = np.bincount(links.row, twists, nodes)
+        self._coarseness = np.bincount(links.row, twists * squared_lengths, nodes) / np.where(totals > 0, totals, 1)
         self._moments = field.space.moments
 
     def affects(self, profile: Numbers, curvature: float) -> bool:
