@@ -61,6 +61,7 @@ def build(case: Case, threads: int | None, mesh: Mesh | None = None) -> tuple[Si
             surface_anisotropy=tables["surface_anisotropy"],
             interfaces=tables["interface"],
             columns=tables["output"].get("columns", ()),
+            probes=tables["probe"],
             variables=scope,
             threads=threads,
             progress=False,
@@ -161,8 +162,8 @@ def _initial(table: dict[str, Any], own: dict[int, Any], mesh: Mesh, materials: 
 def _placed(message: str, case: Case, mesh: Mesh) -> tuple[str, tuple[str, ...]]:
     """An error of Simulation's arguments, and the table of the case that it is about."""
     head = re.split(r"[.\[:]", message, maxsplit=1)[0]
-    if head == "interfaces":
-        return "interface" + message.removeprefix(head), ()
+    if head in ("interfaces", "probes"):
+        return head.removesuffix("s") + message.removeprefix(head), ()
     if head in material.KEYS:
         region = re.search(r" \(In region '(.*)'\.\)$", message)
         for name, keys in case.tables["region"].items():

@@ -11,7 +11,7 @@ from femllg.inputs.keys import spelled
 from femllg.inputs.units import as_text, has_unit
 
 Overrides = Mapping[str, Any] | Iterable[str]
-ARRAYS = ("stage", "surface_anisotropy", "interface")
+ARRAYS = ("stage", "surface_anisotropy", "interface", "probe")
 _MOST_BITS = 1023
 
 

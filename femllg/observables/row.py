@@ -9,11 +9,13 @@ from scipy import sparse
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.model.space import Space
+from femllg.model.tables import Tables
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
 from femllg.numerics.linalg.arrays import max_norm
 from femllg.numerics.linalg.small import dot, load, scale, store, sub
 from femllg.observables.own import OwnColumns, OwnFunction
+from femllg.observables.probes import samplers
 from femllg.observables.skyrmion import SkyrmionNumber
 from femllg.output.table import region_labels
 from femllg.terms.field import EffectiveField
@@ -25,8 +27,9 @@ Columns = Sequence[str | Mapping[str, OwnFunction]] | Mapping[str, OwnFunction]
 
 
 class Observables:
-    def __init__(self, field: EffectiveField, optional: Columns) -> None:
+    def __init__(self, field: EffectiveField, optional: Columns, probes: Tables = ()) -> None:
         space = self.space = field.space
+        self.samplers = samplers(probes, space)
         optional = [optional] if isinstance(optional, Mapping) else optional
         if not isinstance(optional, list | tuple):
             raise InputError(f"columns: expected a list of names, such as {list(OPTIONAL)}.")

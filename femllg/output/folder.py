@@ -17,6 +17,7 @@ from femllg.output.history import MOST_STAGES_WITHOUT, History
 from femllg.output.lock import Lock
 from femllg.output.observer import Observer, Watched
 from femllg.output.ownership import CHECKPOINT, FINAL, SUMMARY, TABLE
+from femllg.output.probes import ProbeFiles
 from femllg.output.results import Results
 from femllg.output.rows import RowFile
 from femllg.output.series import SNAPSHOTS, Entry, Series
@@ -43,6 +44,7 @@ class RunFolder(Observer):
         self.checkpoint_seconds = checkpoint_seconds
         self.notes: dict[str, Any] = {}  # kept with each checkpoint, for whoever drives the stages
         self.keep: list[str] = []  # the names of files that `force` must leave
+        self.probes: ProbeFiles | None = None  # if the run has any
         self._absolute = self.path.absolute()  # the program may change its directory
         self._lock = Lock(self._absolute)
         self._signals = Signals()
@@ -80,6 +82,7 @@ class RunFolder(Observer):
             self._rows = RowFile(self._absolute / TABLE)
             self._results = Results(self._absolute, writer)
             self._history = History(self._absolute)
+            self._open_probes(sim, {})
             if self._held:
                 self._write_checkpoint(sim, [])
             self._series = Series(self._absolute, writer)
@@ -105,12 +108,16 @@ class RunFolder(Observer):
             self._rows = RowFile(self._absolute / TABLE, *saved.notes["rows"])
             self._results = Results(self._absolute, writer, saved.notes.get("tables"))
             self._history = History(self._absolute, saved.notes.get("history"))
+            self._open_probes(sim, saved.notes.get("probes", {}))
             sim.set_state(saved.state)
             self._lock.mark()
             self._rewind(saved.notes, writer)
             for series in (self._series, *self._results.series.values()):
                 self._warn_of_missing(sim, series)
         return True
+
+    def _open_probes(self, sim: Watched, marks: dict[str, list[int]]) -> None:
+        self.probes = ProbeFiles(self._absolute, sim._probe_places, marks) if sim._probe_places else None
 
     def _rewind(self, notes: dict[str, Any], writer: VtuWriter) -> None:
         """Drop what was written after the checkpoint that has these notes."""
@@ -119,6 +126,8 @@ class RunFolder(Observer):
         self._results.rewind({key.removeprefix(_SERIES): notes[key] for key in notes if key.startswith(_SERIES)})
         self._open = True
         self._rows.rewind()
+        if self.probes:
+            self.probes.rewind()
         self._history.file.rewind()
         ownership.delete(SNAPSHOTS.files(self._absolute, len(entries)))
         # final.vtu may be of a later state than the checkpoint, and no stage may be left to write it anew.
@@ -182,6 +191,11 @@ class RunFolder(Observer):
         with self._signals.deferred():
             self._rows.append(values)
 
+    def add_probes(self, records: dict[str, bytes]) -> None:
+        assert self.probes is not None
+        with self._signals.deferred():
+            self.probes.append(records)
+
     def snapshot(self, sim: Watched, fields: dict[str, Floats]) -> None:
         with self._signals.deferred():
             self._series.add(Entry(int(sim.stage), float(sim.t), max(self._rows.count - 1, 0)), fields)
@@ -224,6 +238,8 @@ class RunFolder(Observer):
         self._series.flush()
         self._results.flush()
         self._rows.sync()
+        if self.probes:
+            self.probes.sync()
         self._write_checkpoint(sim, self._series.entries)
         self._summarise(sim, status)
         self._signals.check()
@@ -236,6 +252,8 @@ class RunFolder(Observer):
 
     def _write_checkpoint(self, sim: Watched, entries: list[Entry], whole: bool = False) -> None:
         marks = {"rows": self._rows.mark, "tables": self._results.marks()}
+        if self.probes:
+            marks["probes"] = self.probes.marks()
         lists = {"snapshots": entries} | {_SERIES + name: one.entries for name, one in self._results.series.items()}
         whole = whole or len(sim.reports) <= MOST_STAGES_WITHOUT
         if whole:
@@ -294,6 +312,8 @@ class RunFolder(Observer):
     def _let_go(self) -> None:
         if self._open:
             self._rows.close()
+            if self.probes:
+                self.probes.close()
             self._results.close()
             self._history.file.close()
         self._active = False

@@ -9,6 +9,7 @@ from femllg.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from femllg.mesh import Mesh
+    from femllg.output.probes import Places
     from femllg.output.table import Table
 
 
@@ -25,6 +26,9 @@ class Watched(Protocol):
     reports: list[dict[str, Any]]
     warnings: list[str]
     observers: list[Observer]
+
+    @property
+    def _probe_places(self) -> list[Places]: ...
 
     def fields(self, names: Sequence[str] = ...) -> dict[str, Floats]: ...
 

@@ -7,7 +7,7 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from femllg.errors import InputError
-from femllg.output import receipts, summary
+from femllg.output import probes, receipts, summary
 from femllg.output.files import PARTIAL, WAITING, OutputError, require_no_link, writing
 from femllg.output.lock import LOCK
 from femllg.output.series import COLLECTION_HEAD, SNAPSHOTS, Layout
@@ -21,7 +21,7 @@ HISTORY = "checkpoint.history"
 SWEEP = "sweep.json"  # marks the folder of a sweep
 CASE_HEAD = "# The case as femllg "
 
-_RESULT_NAME = re.compile(r"(?!(table|snapshots|m|sweep)$)[a-z][a-z0-9_]*")
+_RESULT_NAME = re.compile(r"(?!(table|snapshots|probes|m|sweep)$)[a-z][a-z0-9_]*")
 _HEAD_BYTES = 400  # within which each kind of file shows its mark
 # A pattern for the start of each kind. A table may have been saved again by a spreadsheet.
 _MARKS = {
@@ -31,6 +31,7 @@ _MARKS = {
     ".npz": rb"^PK.*(state\.[\w.]+|header)\.npy",
     ".json": rb'^{\s*"format": \d+,\s*"version": "[^"]*",\s*"status"',
     ".history": rb'^{"afresh"',
+    probes.ENDING: b"^" + re.escape(probes.HEAD.encode()),
     ".toml": b"^" + CASE_HEAD.encode(),
 }
 
@@ -51,6 +52,7 @@ def run_files(folder: Path) -> list[Path]:
     files = _versions(folder, [CHECKPOINT, HISTORY])
     for layout in (SNAPSHOTS, *map(Layout.of_result, names)):
         files += _series_files(folder, layout)
+    files += probes.files_of(folder)
     files += _versions(folder, [TABLE, *(f"{name}.csv" for name in names), FINAL, CASE, SUMMARY])
     return [file for file in files if file != folder / CASE or not has_users_case(folder)]
 
@@ -77,13 +79,13 @@ def require_ours(folder: Path) -> None:
         raise InputError(
             f"{folder}: holds a sweep, which a single run cannot resume or replace. Choose another folder."
         )
-    for name in (SNAPSHOTS.folder, *result_names(folder)):
+    for name in (SNAPSHOTS.folder, probes.FOLDER, *result_names(folder)):
         require_no_link(folder / name)
     files = [file for file in run_files(folder) if file.suffix != PARTIAL and file.exists()]
     if _has_mark(folder / SUMMARY) or _has_mark(folder / CHECKPOINT):
         # The run's own records may be damaged in any way, and its series are too long to look through.
         records = (SUMMARY, CHECKPOINT, HISTORY)
-        files = [file for file in files if file.parent == folder and file.name not in records]
+        files = [file for file in files if file.parent in (folder, folder / probes.FOLDER) and file.name not in records]
         foreign = [file for file in files if not _has_mark(file) and file.stat().st_size]
     else:
         foreign = [file for file in files if not ((folder / LOCK).exists() and _has_mark(file))]
@@ -113,7 +115,7 @@ def not_ours(folder: Path, files: list[Path]) -> str:
 
 def delete_run(folder: Path, keep: Collection[Path] = ()) -> None:
     """Delete what a run wrote and the plots that were drawn of it, and nothing else."""
-    subfolders = [folder / name for name in result_names(folder)]
+    subfolders = [folder / name for name in (probes.FOLDER, *result_names(folder))]
     files = [*receipts.unchanged(folder), *run_files(folder)]
     for file in files:
         # ParaView may hold the list of snapshots open. The next run replaces it as soon as it can.

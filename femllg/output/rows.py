@@ -49,7 +49,9 @@ class RowFile:
         self.append_text(("" if self.size else header_line(values)) + row_line(values, values))
 
     def append_text(self, row: str) -> None:
-        data = row.encode()
+        self.append_bytes(row.encode())
+
+    def append_bytes(self, data: bytes) -> None:
         with writing(self.path):
             if self._file and os.fstat(self._file.fileno()).st_nlink > 1:  # a copy by hard links was made meanwhile
                 self.close()

@@ -13,9 +13,10 @@ from femllg.errors import InputError
 from femllg.inputs.keys import suggestion
 from femllg.inputs.units import pretty
 from femllg.numerics.arrays import Floats, Ints
-from femllg.output import summary
+from femllg.output import probes, summary
 from femllg.output.files import latest
 from femllg.output.ownership import FINAL, SUMMARY, TABLE
+from femllg.output.probes import Probe
 from femllg.output.results import joined
 from femllg.output.series import SNAPSHOTS, Layout
 from femllg.output.table import Table
@@ -53,6 +54,16 @@ class Run:
         """The tables that stages have yielded of their own, by name: that of NAME.csv is `tables["NAME"]`."""
         files = {name: self.folder / f"{name}.csv" for name in self.summary.get("results", [])}
         return {name: Table.read(file) for name, file in files.items() if file.exists()}
+
+    @cached_property
+    def probes(self) -> dict[str, Probe]:
+        """What each probe has recorded, by its name. Row k of a probe belongs to row k of `table`.
+
+        Example:
+            traces = {name: probe.m[..., 2] for name, probe in run.probes.items()}
+        """
+        files = [file for file in probes.files_of(self.folder) if file.stat().st_size]
+        return {file.stem: Probe(*probes.read(file, len(self.table))) for file in files}
 
     @cached_property
     def mesh(self) -> Mesh:

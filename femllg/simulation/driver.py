@@ -21,12 +21,14 @@ from femllg.observables.row import Observables
 from femllg.output import checkpoint
 from femllg.output.files import latest
 from femllg.output.observer import Observer
+from femllg.output.probes import Probe
 from femllg.output.progress import ProgressDisplay
 from femllg.output.table import Table
 from femllg.simulation.doubts import run_doubts, stage_doubts
 from femllg.simulation.notices import Notices
 from femllg.simulation.problem import Problem
 from femllg.simulation.profiles import KeptProfiles
+from femllg.simulation.recordings import Recordings
 from femllg.simulation.stages import KINDS
 from femllg.simulation.stages.stage import FIELDS, Progress, Stage
 from femllg.simulation.stored_mesh import earlier_meshes, mesh_entries
@@ -76,6 +78,17 @@ class Driver(ABC):
         self._open = False  # whether that stage has yet to end
         self._first_row = 0
         self._profiles = KeptProfiles()
+        self._recordings = Recordings(observables.samplers)
+        self._probe_places = self._recordings.places
+
+    @property
+    def probes(self) -> dict[str, Probe]:
+        """What each probe has recorded so far, by its name: `t` (s), `positions` (m) and `m`.
+
+        Example:
+            traces = {name: probe.m[..., 2] for name, probe in sim.probes.items()}
+        """
+        return self._recordings.probes(self.observers)
 
     @property
     def profiles(self) -> list[Numbers]:
@@ -358,6 +371,7 @@ class Driver(ABC):
         if progress.row:
             row = self._observables.row(stage.field, self._m, self.t, self.stage)
             angle = row["max_angle"]
+            self._recordings.record(self._m, self.t, self.stage, self.observers)
             self.table.append(row)
             for observer in self.observers:
                 observer.row(self, row)

@@ -56,6 +56,7 @@ class Simulation(Driver):
         interfaces: Dicts with two regions, and their coupling (J1 and J2 in J/m², or a share of the exchange).
         columns: More columns for the table, such as "skyrmion_number". A dict, alone or in that list, gives your own
             by name: functions f(m, t) of the state (nodes, 3) and the time in seconds, which return a number.
+        probes: Dicts with a `name`, and `points`, `line` or `grid` in the mesh's unit. `sim.probes` gets m there.
         variables: Names for the formulas here and in the stages, such as {"angle": "30 deg"}.
         waveforms: Signals that formulas call, as in "pulse(t)": each name with a CSV file or a pair (times, values).
         threads: The most threads to use. The default is all cores.
@@ -81,6 +82,7 @@ class Simulation(Driver):
         surface_anisotropy: Tables = (),
         interfaces: Tables = (),
         columns: Columns = (),
+        probes: Tables = (),
         variables: Names = None,
         waveforms: Names = None,
         threads: int | None = None,
@@ -99,9 +101,12 @@ class Simulation(Driver):
         settings = SolverSettings.parse(solver)
         threads = _thread_count(threads)
         problem = Problem(mesh, material, self.demag, terms, surface_anisotropy, interfaces)
-        super().__init__(problem, settings, Observables(problem.field, columns), problem.state(m), threads)
+        observables = Observables(problem.field, columns, scoped(probes, self._scope))
+        super().__init__(problem, settings, observables, problem.state(m), threads)
         self.constants = FixedConstants(problem.constants)
         self._fingerprint = {"initial state": digest(self.m)}
+        if self._probe_places:
+            self._fingerprint["probes"] = digest({one.name: one.positions.ravel() for one in self._probe_places})
         self._anew = partial(
             Simulation,
             material=material,
@@ -112,6 +117,7 @@ class Simulation(Driver):
             surface_anisotropy=surface_anisotropy,
             interfaces=interfaces,
             columns=columns,
+            probes=probes,
             variables=self._scope,
             threads=threads,
             progress=False,
@@ -327,7 +333,7 @@ class Simulation(Driver):
         Example:
             sim.checkpoint("here.npz")
         """
-        checkpoint.write(path, self.get_state(), self.fingerprint())
+        checkpoint.write(path, self.get_state() | self._recordings.get_state(self.observers), self.fingerprint())
 
     def resume(self, path: str | Path | None = None) -> None:
         """Go back to a checkpoint of this problem.
@@ -354,6 +360,7 @@ class Simulation(Driver):
             state, fingerprint = checkpoint.read(path)
             checkpoint.require_same(fingerprint, self.fingerprint())
             self.set_state(state)
+            self._recordings.set_state(state, path.parent)
 
     def expected_memory(self) -> int:
         """About how many bytes the process will need."""
