@@ -61,7 +61,7 @@ def main() -> None:
 
     rows = []
     for cells_a_wave in (30, 15, 8, 4):
-        packet = Packet(5, 1, max(4 * cells_a_wave, 60), cells_a_wave)
+        packet = Packet(5, 1, max(4 * cells_a_wave, 30), cells_a_wave)
         states = (packet.unsharpened(), packet.nodal)
         found = [energies(packet.positions, packet.cells, each, *states) for each in tolerances]
         linear = packet.linear_energies(480 // packet.count)

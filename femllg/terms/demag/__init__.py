@@ -39,5 +39,6 @@ An evaluation, in single precision
     convolution     K.
 
 `probe` gives the field at other points, by a tree code of its own, and `workers` shares work among threads. The kernels
-use the short vectors of `numerics/linalg/lanes.py`, and check no bounds.
+use the short vectors of `numerics/linalg/lanes.py`, which make them three to five times as fast as plain loops (see
+benchmarks/lanes.py). They check no bounds. An evaluation is linear in m of any size, so it serves for changes of m too.
 """
