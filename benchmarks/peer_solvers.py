@@ -13,12 +13,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from measure import Measurement, measure
-from peer_problems import GAMMA, MS, MU0, A, BadTrace, Problem, Trace, read_csv_trace
+from peer_problems import GAMMA, MS, MU0, A, BadTrace, Problem, Trace, Vector, read_csv_trace
 
 Run = tuple[list[Measurement], Trace]
 
 
-def _require(path: Path, cost: Measurement) -> Path:
+def require(path: Path, cost: Measurement) -> Path:
     """The peers end with status 0 after some errors, so only their output files show that they ran."""
     if not path.exists():
         raise BadTrace(f"{path.name} was not written. The solver's last words:\n{cost.output[-2000:]}")
@@ -65,7 +65,7 @@ def run_oommf(command: list[str], problem: Problem, folder: Path) -> Run:
 
     A problem file has one driver, so relaxation is a process of its own.
     """
-    m0 = _tcl_list(problem.m)
+    m0 = tcl_list(problem.m)
     costs = []
     if problem.relax:
         relaxation = f"""
@@ -75,11 +75,11 @@ def run_oommf(command: list[str], problem: Problem, folder: Path) -> Run:
             }}
             Schedule Oxs_MinDriver::Spin archive Done
         """
-        costs.append(_boxsi(command, problem, folder, "relax", relaxation))
-        state = _require(next(folder.glob("relax*.omf"), folder / "relax.omf"), costs[-1])
+        costs.append(boxsi(command, problem.size_nm, problem.grid_nm, A, folder, "relax", relaxation))
+        state = require(next(folder.glob("relax*.omf"), folder / "relax.omf"), costs[-1])
         m0 = f"{{Oxs_FileVectorField {{file {state.name}  atlas :body  norm 1}}}}"
     dynamics = f"""
-        Specify Oxs_FixedZeeman {{field {_tcl_list(problem.B_mT)}  multiplier {1e-3 / MU0}}}
+        Specify Oxs_FixedZeeman {{field {tcl_list(problem.B_mT)}  multiplier {1e-3 / MU0}}}
         Specify Oxs_RungeKuttaEvolve:evolver {{alpha {problem.alpha}  gamma_G {GAMMA}}}
         Specify Oxs_TimeDriver {{
             evolver :evolver  mesh :grid  Ms {MS}  m0 {m0}  stopping_time 1e-12  stage_count {problem.duration_ps}
@@ -87,23 +87,25 @@ def run_oommf(command: list[str], problem: Problem, folder: Path) -> Run:
         Schedule DataTable archive Stage 1
         Schedule Oxs_TimeDriver::Spin archive Done
     """
-    costs.append(_boxsi(command, problem, folder, "evolve", dynamics))
-    return costs, _read_odt(_require(folder / "evolve.odt", costs[-1]))
+    costs.append(boxsi(command, problem.size_nm, problem.grid_nm, A, folder, "evolve", dynamics))
+    return costs, read_odt(require(folder / "evolve.odt", costs[-1]))
 
 
-def _tcl_list(values: tuple[float, ...]) -> str:
+def tcl_list(values: tuple[float, ...]) -> str:
     return "{" + " ".join(map(str, values)) + "}"
 
 
-def _boxsi(command: list[str], problem: Problem, folder: Path, name: str, driver: str) -> Measurement:
-    """Run the problem's body, grid and energies, followed by the text `driver`, in OOMMF's batch solver."""
-    lx, ly, lz = (f"{length}e-9" for length in problem.size_nm)
-    dx, dy, dz = (f"{length}e-9" for length in problem.grid_nm)
+def boxsi(
+    command: list[str], size_nm: Vector, grid_nm: Vector, exchange: float, folder: Path, name: str, driver: str
+) -> Measurement:
+    """Run a box with exchange and the stray field, followed by the text `driver`, in OOMMF's batch solver."""
+    lx, ly, lz = (f"{length}e-9" for length in size_nm)
+    dx, dy, dz = (f"{length}e-9" for length in grid_nm)
     (folder / f"{name}.mif").write_text(f"""# MIF 2.2
         SetOptions {{basename {name}}}
         Specify Oxs_BoxAtlas:body {{xrange {{0 {lx}}}  yrange {{0 {ly}}}  zrange {{0 {lz}}}}}
         Specify Oxs_RectangularMesh:grid {{atlas :body  cellsize {{{dx} {dy} {dz}}}}}
-        Specify Oxs_UniformExchange {{A {A}}}
+        Specify Oxs_UniformExchange {{A {exchange}}}
         Specify Oxs_Demag {{}}
         Destination archive mmArchive
         {driver}
@@ -120,11 +122,13 @@ def _boxsi(command: list[str], problem: Problem, folder: Path, name: str, driver
     )
 
 
-def _read_odt(path: Path) -> Trace:
+def read_odt(path: Path, driver: str = "Oxs_TimeDriver") -> Trace:
+    """A minimiser has no time, and gives its stage's number instead."""
     lines = path.read_text().splitlines()
     header = next(line for line in lines if line.startswith("# Columns:")).removeprefix("# Columns:")
     names = [name.strip("{}") for name in re.findall(r"\{[^}]*\}|\S+", header)]
-    columns = [names.index(f"Oxs_TimeDriver::{name}") for name in ("Simulation time", "mx", "my", "mz")]
+    clock = "Simulation time" if driver == "Oxs_TimeDriver" else "Stage"
+    columns = [names.index(f"{driver}::{name}") for name in (clock, "mx", "my", "mz")]
     return [[float(row[column]) for column in columns] for row in _data_rows(lines)]
 
 
@@ -180,7 +184,7 @@ def _tetmag(command: list[str], folder: Path, stage: Mapping[str, object]) -> Me
     (folder / "simulation.cfg").write_text("".join(f"{key} = {value}\n" for key, value in settings.items()))
     # H2Lib, which tetmag uses, picks its own number of threads whatever OMP_NUM_THREADS says.
     cost = measure(command, cwd=folder, env={"H2_PARDEPTH": "0", "OMP_THREAD_LIMIT": "1"})
-    _require(folder / "body.vtu", cost)
+    require(folder / "body.vtu", cost)
     return cost
 
 
