@@ -18,7 +18,7 @@ from femllg.numerics.arrays import Floats
 from femllg.output.files import writing
 
 MAX_ROWS = 10_000_000  # a stage
-COUNTERS = frozenset({"stage", "mode", "image"})  # the columns that hold whole numbers
+COUNTERS = frozenset({"stage", "mode", "image", "branch"})  # the columns that hold whole numbers
 _CSV_ENDINGS = (".csv", ".txt", ".dat", "")  # those that promise no other format
 
 

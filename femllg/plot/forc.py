@@ -32,7 +32,7 @@ def plot_forc(table: Table, stage: int, report: Mapping[str, Any]) -> dict[str, 
         points = slice(first_point(branch), first_point(branch + 1))
         axes.plot(B[points], m[points], color=colormaps["viridis"](0.9 * branch / whole), linewidth=0.8)
     turns = [first_point(branch) for branch in range(whole)]
-    axes.plot(B[turns], m[turns], "o", color="0.2", markersize=2)
+    axes.plot(B[turns], m[turns], "o-", color="0.2", markersize=2, linewidth=0.5)
     axes.set(**loop_labels(axis, unit))
     axes.set_title(loop_title(report, np.sign(B[0]) or -1.0), fontsize=10)
     return {"forc": figure} | ({"forc_diagram": _plot_diagram(B[turns], m, unit)} if whole > 2 else {})

@@ -13,7 +13,8 @@ _TORQUE = 1e-7  # of the weakest field that holds a node
 _LOOSEST_TORQUE = 1e-5  # of that field: rounding may raise the limit this far, and no further
 _ROUNDING = 1e-14  # of the strongest field: the torque that the last bits of m can leave, with room to spare
 _FAINT = 100.0  # A/m, about twice the Earth's field: a weaker one does not lower the torque limit any more
-_STRAY_SHIFT = 0.1  # of Ms: the stray field's stiffness against waves in a film's plane, near the exchange length
+_STRAY_SHIFT = 0.04  # of Ms: the stray field's stiffness against long waves in a film's plane
+_PRECISION = 0.12  # of a preconditioning solve: a rougher one costs steps, and a finer one saves almost none
 
 
 class Landscape:
@@ -30,7 +31,7 @@ class Landscape:
         # The exchange field of a twist across the whole body: all that holds a node if nothing else does.
         extent = float(np.square(np.ptp(space.mesh.positions, axis=0)).sum())
         self._twist = float(np.median(field.coupling_size * space.volumes ** (2 / 3))) / extent if extent else 0.0
-        self.preconditioner = Preconditioner(field)
+        self.preconditioner = Preconditioner(field, _PRECISION)
 
     def survey(self, m: Floats) -> None:
         """Take the size of the fields at m, for the preconditioner and the default torque limit."""

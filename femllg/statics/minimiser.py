@@ -123,7 +123,8 @@ class Minimiser(Saved):
             add_multiple(q, -shares[-1], self._changes[int(slot)])
         self.landscape.factorise(self.m)
         self.landscape.precondition(q / weights, direction)
-        direction *= self._stretch
+        if self._stretch != 1:
+            direction *= self._stretch
         for (slot, curvature), share in zip(self._pairs, reversed(shares), strict=True):
             excess = inner(self._changes[int(slot)], direction) / curvature
             add_multiple(direction, share - excess, self._steps[int(slot)])
@@ -171,7 +172,9 @@ class Minimiser(Saved):
         else:
             # Down a slope that steepens there is no curvature to learn, and only longer steps make headway.
             self._stretch = min(2 * self._stretch, 1e9)
-        self.m[:], self._H[:], self._descent[:] = self._trial, self._trial_H, self._trial_descent
+        self.m[:] = self._trial
+        self._H, self._trial_H = self._trial_H, self._H
+        self._descent, self._trial_descent = self._trial_descent, self._descent
         self.torque = max_norm(self._descent)
         self.iterations += 1
         self._own += 1

@@ -24,7 +24,6 @@ from femllg.numerics.rotation import project
 from femllg.numerics.saving import Entries, Nodal, Saved
 from femllg.terms.field import EffectiveField
 
-_PRECISION = 0.05  # of a solve: a rougher one costs more evaluations of the stray field, and a finer one saves few
 _MOST_ITERATIONS = 60
 _FAILED = 0.7  # a solve that leaves this share of its residual is of no use
 
@@ -39,8 +38,10 @@ class Preconditioner(Saved):
 
     saved: ClassVar[Entries] = {"shape": Nodal("shape", axis=0)}
 
-    def __init__(self, field: EffectiveField) -> None:
+    def __init__(self, field: EffectiveField, precision: float = 0.05) -> None:
+        """`precision` is the share of its residual that a solve may leave."""
         self._field = field
+        self._precision = precision
         self._system = field.coupled_system()
         self._hold = field.space.unknowns.hold
         self._moments = field.space.moments[:, None]
@@ -66,7 +67,7 @@ class Preconditioner(Saved):
         field = self._field
         _multiply(self._system.G, r, self._right_side)
         K = field.exchange if field.coupled else None
-        left = self._system.solve(K, self._right_side, out, _PRECISION, _MOST_ITERATIONS)
+        left = self._system.solve(K, self._right_side, out, self._precision, _MOST_ITERATIONS)
         if not (left < _FAILED and inner(r * self._moments, out) > 0):
             # Antiferromagnetic coupling, or very poor cells, can spoil the solve. The diagonal is always positive.
             np.divide(r, (self._shift + field.coupling_size)[:, None], out=out)

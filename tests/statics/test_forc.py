@@ -27,6 +27,7 @@ def test_tilted_particles_follow_stoner_and_wohlfarth():
     B_K = np.array([0.12, 0.25, 0.1])
     sim = particles(np.c_[np.cos(psi), np.sin(psi), 0 * psi].tolist(), B_K * Ms / 2)
     table = sim.forc(B_path=PATH, steps=8)
+    assert table["branch"].dtype.kind == "i"
     assert table["branch"].tolist() == [k for k in range(9) for _ in range(k + 1)]
     for index in range(len(table)):
         row, whole_row = table[index], sim.table[index]

@@ -11,6 +11,7 @@ import femllg
 from femllg.constants import MU0
 from femllg.output.progress import ProgressDisplay
 from femllg.plot import plot_run
+from femllg.statics import prediction, watch
 from femllg.statics.loop import loop_figures
 from tests.statics.grains import Ms, particles
 
@@ -97,7 +98,7 @@ def test_a_hard_axis_has_no_switch_where_it_leaves_saturation():
     assert (report["coercive_field"], report["remanence"]) == (0, 0)
 
 
-@pytest.mark.parametrize(("steps", "refine"), [(5, 1e-4), (2, 1e-2)])
+@pytest.mark.parametrize(("steps", "refine"), [(5, 1e-4), pytest.param(2, 1e-2, marks=pytest.mark.slow)])
 def test_an_exchange_spring_winds_up_without_a_switch(steps, refine):
     """It may wind at any azimuth, and sets in as a square root of the field."""
     mesh = femllg.box((80, 1, 1), (40, 1, 1), "nm", regions={"soft": "x < 60*nm"})
@@ -225,3 +226,28 @@ def test_the_picture_of_a_loop_shows_each_region(tmp_path):
     assert lines["whole"] == pytest.approx([1, 1, 0, -1], abs=1e-6)
     assert lines["p0"] == pytest.approx([1, 1, -1, -1])
     assert lines["p1"] == pytest.approx([1, 1, 1, -1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("size", "material", "path"),
+    [
+        ((120, 40, 5), femllg.Material(Ms=8e5, A=1.3e-11), along_x(0.1, -0.15)),
+        (
+            (120, 120, 1),
+            femllg.Material(Ms=1e6, A=1e-11, Ku=6.5e5, Ku_axis=(0, 0, 1), D_interface=1.2e-3),
+            [(0, 0, 0.4), (0, 0, -0.1)],
+        ),
+    ],
+    ids=["bar", "stripes"],
+)
+def test_a_symmetric_state_breaks_where_a_search_at_every_field_finds_it(size, material, path, monkeypatch):
+    mesh = femllg.box(size, (size[0] // 5, size[1] // 5, 1), "nm", film=True)
+
+    def energies():
+        return femllg.Simulation(mesh, material, path[0]).hysteresis(B_path=path, steps=100)["E_total"]
+
+    quick = energies()
+    monkeypatch.setattr(watch, "_SPENT", 0)
+    monkeypatch.setattr(prediction, "_FARTHEST", 0)
+    assert quick == pytest.approx(energies(), rel=0, abs=1e-6 * np.ptp(quick))
