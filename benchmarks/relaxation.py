@@ -1,7 +1,7 @@
 """How the cost of `relax` on a film grows with its nodes. Ten times as many should take at most 15 times as long.
 
-Run it as `python benchmarks/relaxation.py`. The films are squares of permalloy, 5 nm thick, on cells of 5 nm. The time is
-that of one thread, and includes the set-up of the stray field.
+Run it as `python benchmarks/relaxation.py`. The films are squares of permalloy, 5 nm thick, on cells of 5 nm. The
+time is that of one thread, and includes the set-up of the stray field.
 """
 
 import logging
