@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+from femllg.numerics.compiled import using_threads
 from femllg.terms.demag import lattice, level
 from femllg.terms.demag.operator import StrayField
 from femllg.validation.aharoni import factors
@@ -85,3 +86,13 @@ def test_sharing_rows_changes_nothing(make, monkeypatch):
 )
 def test_factors_on_a_grid_in_step(size, cells):
     assert_allclose(measured_factors(*brick(size, cells)), factors(*size), rtol=1e-3)
+
+
+@slow
+def test_shared_rows_give_the_same_bits_on_two_threads():
+    positions, cells = brick((640, 320, 3), (128, 64, 1))
+    fields = []
+    for threads in (1, 2):
+        with using_threads(threads):
+            fields.append(field(StrayField(positions, cells, np.ones(len(cells))), np.sin(positions * 1e8)))
+    assert_array_equal(*fields)
