@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from femllg.case import spreadsheet
 from femllg.errors import InputError, blamed
 from femllg.inputs.scope import Scope, scoped
-from femllg.model.material import UNITS, Material, parse
+from femllg.model.material import BIASES, UNITS, Material, overruled, parse
 from femllg.model.named_materials import constants_of
 
 if TYPE_CHECKING:
@@ -82,12 +82,13 @@ def _over(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """Keys laid over inherited ones. A named material inherits no constant of another, only damping and axes."""
     own = dict(own)
     if "name" in own:
-        inherited = {key: value for key, value in inherited.items() if key not in UNITS or key == "alpha"}
+        constants = {*UNITS, *BIASES, "uniaxial"} - {"alpha"}
+        inherited = {key: value for key, value in inherited.items() if key not in constants}
         inherited |= constants_of(own.pop("name"))
     for key in own:
         if key != "m":
             parse(key, own[key])
-    return inherited | own
+    return {key: value for key, value in inherited.items() if key not in overruled(own)} | own
 
 
 def _material(keys: dict[str, Any]) -> Material:

@@ -230,7 +230,7 @@ def _may_be_faint(part: Any, key: str) -> bool:
     """Whether a part that changes in time may be small on purpose, or larger between the samples."""
     if not isinstance(part, Value) or part.steady:
         return False
-    return key == "H" or part.is_callable or any(map(_has_envelope, part.formulas))
+    return key in ("H", "Ku", "Ku2", "K1", "K2") or part.is_callable or any(map(_has_envelope, part.formulas))
 
 
 def _has_envelope(formula: Formula) -> bool:

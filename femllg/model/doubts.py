@@ -11,6 +11,7 @@ from femllg.constants import MU0
 from femllg.inputs.slips import Setting, slips
 from femllg.model.interfaces import Interface
 from femllg.model.material import Material, Materials, by_region
+from femllg.model.resolution import uniaxial_size
 from femllg.model.tables import Tables
 from femllg.numerics.arrays import Floats
 
@@ -67,7 +68,7 @@ def table_doubts(mesh: Mesh, surface_anisotropy: Tables, interfaces: Sequence[In
 def own_field(constants: Mapping[str, Floats], demag: bool) -> float:
     """About the strongest field, in A/m, that the magnet's anisotropy or shape sets against a change."""
     Ms = constants["Ms"]
-    K = np.maximum(np.abs(constants["Ku"]), np.abs(constants["K1"]))
+    K = np.maximum(uniaxial_size(constants), np.abs(constants["K1"]))
     return max(float((2 * K / (MU0 * Ms)).max()), float(Ms.max()) if demag else 0.0)
 
 

@@ -30,7 +30,7 @@ class Resolution(NamedTuple):
 def lengths(constants: Mapping[str, Any]) -> dict[str, Floats]:
     """Each length in metres, by cell or for one material; infinite where it does not apply."""
     A, Ms = np.asarray(constants["A"], float), np.asarray(constants["Ms"], float)
-    K = np.maximum(np.abs(constants["Ku"]), np.maximum(np.abs(constants["K1"]), np.abs(constants["K2"]) / 4))
+    K = np.maximum(uniaxial_size(constants), np.maximum(np.abs(constants["K1"]), np.abs(constants["K2"]) / 4))
     D = np.maximum(np.abs(constants["D_bulk"]), np.abs(constants["D_interface"]))
     with np.errstate(all="ignore"):
         found = {
@@ -39,6 +39,11 @@ def lengths(constants: Mapping[str, Any]) -> dict[str, Floats]:
             "DMI length 2A/D": 2 * A / D,
         }
     return {name: np.where(A > 0, length, np.inf) for name, length in found.items()}
+
+
+def uniaxial_size(constants: Mapping[str, Any]) -> Any:
+    """The most, in J/m³, that all uniaxial anisotropies together can set against a turn."""
+    return sum(np.abs(values) for key, values in constants.items() if key.endswith(("Ku", "Ku2")))
 
 
 def shortest_length(constants: Mapping[str, Any]) -> float:

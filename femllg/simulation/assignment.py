@@ -39,7 +39,7 @@ def require_effect(name: str, value: object, exists: bool, extensible: bool) -> 
         return
     if key == "m":
         way = "The magnetisation is sim.m, in unit vectors."
-    elif key in stage_keys:
+    elif key in stage_keys and key not in _FIXED:
         way = f"It is an argument of each stage that needs it, as in sim.{stage_keys[key]}(..., {key}=...)."
     else:
         way = f"It is fixed when a Simulation is made. {_ANEW.format(_arguments(key, solver_keys))}"

@@ -40,9 +40,12 @@ def setting_doubts(solver: SolverSettings, demag: DemagSettings) -> Iterator[str
 def stage_doubts(stage: Stage, problem: Problem, t: float, written: bool) -> Iterator[str]:
     """`t` is the time at which the stage begins, and `written` says whether anything receives its snapshots."""
     duration = stage.parsed.get("duration") or 0.0
-    field = own_field(problem.constants, problem.stray is not None)
+    field = own_field(stage.context.constants, problem.stray is not None)
     setting = Setting(problem.mesh.positions, t, duration, field)
     yield from slips(stage.keys, setting)
+    for key, courses in problem.courses.items() if duration else ():
+        for value, cells in courses:
+            yield from slips({key: value.given}, setting._replace(points=problem.mesh.centroids[cells]))
     yield from stage.context.warnings
     for term in stage.field.terms:
         if isinstance(term, ShapedField) and not term.solved and term.keys.keys() & {"file", "factor"}:

@@ -12,12 +12,13 @@ from femllg.inputs.settings import DemagSettings
 from femllg.inputs.slips import formula_slips
 from femllg.mesh import Mesh
 from femllg.mesh.columns import columns
+from femllg.model.changes import changed_materials
 from femllg.model.current import Conductor
 from femllg.model.doubts import material_doubts, table_doubts
 from femllg.model.film import thickness_warnings, tied_state
 from femllg.model.frozen import require_free_nodes
 from femllg.model.interfaces import Interfaces
-from femllg.model.material import Materials, cell_constants, magnetic_cells
+from femllg.model.material import Course, Materials, cell_constants, courses, magnetic_cells
 from femllg.model.resolution import resolution_warnings
 from femllg.model.space import Space
 from femllg.model.tables import Tables
@@ -25,7 +26,7 @@ from femllg.numerics.arrays import Floats
 from femllg.simulation.digest import digest
 from femllg.states import initial_state
 from femllg.terms.field import EffectiveField
-from femllg.terms.gather import boundary_terms, material_terms
+from femllg.terms.gather import boundary_terms, material_terms, stray_terms
 from femllg.terms.seam import Seam
 from femllg.terms.stray import Stray
 from femllg.terms.term import Term
@@ -58,11 +59,19 @@ class Problem:
         self.space = Space(self.mesh, self.constants["Ms"], ties, frozen)
         if frozen.any():
             require_free_nodes(self.space, frozen)
-        terms = material_terms(self.space, self.constants, demag)
-        terms += boundary_terms(self.space, magnet, mesh, surface_anisotropy, cuts.links(self.constants["A"]))
-        if len((seams := cuts.seams()).a):
-            terms.append(Seam(self.space, seams, self.constants["A"], frozen))
-        terms += [UserTerm(self.space, term) for term in user_terms]
+        self.courses = courses(mesh, materials, magnetic)
+        self._materials = materials
+        self._magnetic = magnetic
+
+        def of_boundaries(A: Floats) -> list[Term]:
+            terms = boundary_terms(self.space, magnet, mesh, surface_anisotropy, cuts.links(A))
+            return [*terms, Seam(self.space, seams, A, frozen)] if len((seams := cuts.seams()).a) else terms
+
+        self._of_boundaries = of_boundaries
+        self._stray_terms = stray_terms(self.space, demag)
+        self._boundary_terms = of_boundaries(self.constants["A"])
+        self._user_terms = [UserTerm(self.space, term) for term in user_terms]
+        terms = self._terms(self.constants, self.courses)
         self.field = EffectiveField(self.space, terms)
         self.stray = next((term for term in terms if isinstance(term, Stray)), None)
         self.warnings = [*mesh.repairs, *cuts.mesh_warnings]
@@ -78,6 +87,28 @@ class Problem:
             "interfaces": interfaces,
             "terms": [type(term).__name__ for term in user_terms],
         }
+
+    def changed(self, given: Tables, warnings: list[str]) -> tuple[dict[str, Floats], EffectiveField]:
+        """The constants and the field with a stage's key `material`. What is doubtful about them joins `warnings`."""
+        materials = changed_materials(self._materials, given, self.mesh, self.given_mesh)
+        try:
+            constants = cell_constants(self.given_mesh, materials, keep=self._magnetic)
+        except InputError as error:
+            raise InputError(f"material.{error}") from None
+        terms = self._terms(constants, courses(self.given_mesh, materials, self._magnetic))
+        for name in sorted({term.name for term in terms} - {term.name for term in self.field.terms}):
+            warnings.append(
+                f"material: the {name} energy counts in E_total, but the table has no column E_{name}, since the "
+                "magnet has no such energy outside this stage."
+            )
+        coarse = resolution_warnings(self.mesh, constants, self.stray is not None)
+        warnings += [f"material: {warning}" for warning in coarse if warning not in self.warnings]
+        return constants, EffectiveField(self.space, terms, self.field)
+
+    def _terms(self, constants: Mapping[str, Floats], in_time: Mapping[str, list[Course]]) -> list[Term]:
+        same_exchange = constants["A"] is self.constants["A"] or np.array_equal(constants["A"], self.constants["A"])
+        boundaries = self._boundary_terms if same_exchange else self._of_boundaries(constants["A"])
+        return [*material_terms(self.space, constants, in_time), *self._stray_terms, *boundaries, *self._user_terms]
 
     def state(self, given: Any) -> Floats:
         """Unit vectors in solver order, from whatever a user may give as m.
@@ -110,6 +141,7 @@ class Problem:
         # A constant that is absent is left out, so that a checkpoint outlives the addition of new ones.
         used = {key: values for key, values in self.constants.items() if values.any()}
         parts: dict[str, Any] = {"mesh": geometry, **used, **{key: part for key, part in self._parts.items() if part}}
+        parts |= {f"{key} in time": found for key, found in self.courses.items()}
         if len(mesh.cells) < len(self.given_mesh.cells) and self.conductor.conductivity.any():
             parts["conductivity"] = [self.given_mesh.points, self.given_mesh.cells, self.conductor.conductivity]
         return {name: digest(part) for name, part in parts.items()}

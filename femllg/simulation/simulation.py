@@ -163,7 +163,9 @@ class Simulation(Driver):
 
         Args:
             duration: The time to evolve for, in seconds.
-            H, B: The applied field in A/m or in tesla: three numbers, or formulas of x, y, z and t.
+            H, B: The applied field in A/m or in tesla: three numbers, or formulas of x, y, z and t; or dicts of
+                fields that add, each with value, file or current, and perhaps region and factor.
+            material: Constants that differ in this stage: a dict, perhaps with a region, or a list of them.
             alpha: The damping for this stage, in place of the material's.
             table_every: The time between rows, in seconds. By default there are only a first and a last row.
             snapshot_every: The time between snapshots, in seconds. They need a folder `out`.
@@ -186,7 +188,7 @@ class Simulation(Driver):
         Args:
             H, B: The applied field in A/m or in tesla: three numbers, or formulas of x, y and z.
             max_torque: The largest |m × H_eff| that counts as rest, in A/m. The default suits the problem's fields.
-            snapshot_fields, strain, stress: As in `evolve`.
+            material, snapshot_fields, strain, stress: As in `evolve`.
 
         Example:
             energy = sim.relax(B=("50 mT", 0, 0))["E_total"][0]
@@ -203,7 +205,7 @@ class Simulation(Driver):
             snapshot_steps: The number of steps between snapshots.
             callback: As in `evolve`.
             H, B: A fixed field beside the path.
-            max_torque, snapshot_fields, strain, stress: As in `relax`.
+            max_torque, material, snapshot_fields, strain, stress: As in `relax`.
 
         Example:
             loop = sim.hysteresis(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=10)
@@ -223,7 +225,7 @@ class Simulation(Driver):
             snapshot_steps: The number of curves between snapshots, which show the state at the turn.
             H, B: A fixed field beside the path.
             callback: As in `evolve`.
-            max_torque, snapshot_fields, strain, stress: As in `relax`.
+            max_torque, material, snapshot_fields, strain, stress: As in `relax`.
 
         Example:
             curves = sim.forc(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=3)
@@ -243,7 +245,7 @@ class Simulation(Driver):
             excite: A dict with `mode` and `angle` (rad). The stage then leaves the state tilted by that mode.
             tolerance: The largest residual of a mode. The default is 1e-4.
             H, B, alpha, zhang_li, slonczewski, spin_orbit: As in `evolve`, but steady.
-            max_torque, snapshot_fields, strain, stress: As in `relax`.
+            max_torque, material, snapshot_fields, strain, stress: As in `relax`.
 
         Example:
             frequencies = sim.modes(count=3, B=("100 mT", 0, 0))["f"]
@@ -260,7 +262,7 @@ class Simulation(Driver):
             profiles: Whether to keep δm at the nodes for each row, in `profiles`. By default it is not kept.
             tolerance: The largest relative error of δm. The default is 1e-3.
             H, B, alpha, zhang_li, slonczewski, spin_orbit: As in `evolve`, but steady.
-            max_torque, snapshot_fields, strain, stress: As in `relax`.
+            max_torque, material, snapshot_fields, strain, stress: As in `relax`.
 
         Example:
             line = sim.response(drive_B=(0, "1 uT", 0), frequencies={"from": "1 GHz", "to": "20 GHz", "count": 40})

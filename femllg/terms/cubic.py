@@ -1,7 +1,6 @@
 """Cubic anisotropy."""
 
 import numpy as np
-from scipy import sparse
 
 from femllg.constants import MU0
 from femllg.model.space import Space
@@ -18,45 +17,37 @@ from femllg.numerics.linalg.small import (
     store,
     store_matrix,
 )
+from femllg.terms.shares import Constant, Shares
 from femllg.terms.term import Product, Term
 
 
 class Cubic(Term):
     """E = ∫ K1 (J₁²J₂² + J₂²J₃² + J₃²J₁²) + K2 J₁²J₂²J₃² dV, with J_k = m·a_k.
 
-    K1 and K2 (cells,) are in J/m³, and `axes` (cells, 3, 3) has the a_k as rows. A node has one share of the energy for
-    each orientation among its cells.
+    K1 and K2 are in J/m³, and `axes` (cells, 3, 3) has the a_k as rows.
     """
 
     name = "anisotropy"
 
-    def __init__(self, space: Space, K1: Floats, K2: Floats, axes: Floats) -> None:
-        crystal: Ints
-        if (axes == axes[0]).all():
-            crystals, crystal = np.array(axes[:1]), np.zeros(len(axes), np.int32)
-        else:
-            crystals, crystal = np.unique(axes, axis=0, return_inverse=True)
-        # K1 and K2 ride as one complex number, so that they are summed into one pattern.
-        quarters = np.repeat((K1 + 1j * K2) * space.mesh.volumes / 4, 4)
-        shares = sparse.csr_array(
-            (quarters, (space.cells.ravel(), np.repeat(crystal, 4))), (space.nodes, len(crystals))
-        )
-        shares.eliminate_zeros()
-        constants = np.stack([shares.data.real, shares.data.imag], axis=1)
-        self._shares = shares.indptr.astype(np.uint32), shares.indices.astype(np.uint32), constants, crystals
+    def __init__(self, space: Space, K1: Constant, K2: Constant, axes: Floats) -> None:
+        self._shares = Shares(space, K1, K2, axes)
+        self.steady = self._shares.steady
         self._to_field = -2 / (MU0 * space.moments)
 
     def add_field(self, m: Floats, t: float, H: Floats) -> None:
-        _add_field(*self._shares, self._to_field, m, H)
+        _add_field(*self._shares.at(t), self._to_field, m, H)
 
     def energy(self, m: Floats, t: float) -> float:
         by_node = np.empty(len(m))
-        _energies(*self._shares, m, by_node)
+        _energies(*self._shares.at(t), m, by_node)
         return float(by_node.sum())
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
-        _add_blocks(*self._shares, self._to_field, m, blocks)
+        _add_blocks(*self._shares.at(t), self._to_field, m, blocks)
         return None
+
+    def variation(self, t: float, dt: float) -> float:
+        return self._shares.variation(t, dt)
 
 
 @threaded

@@ -103,6 +103,11 @@ class EffectiveField:
         return H
 
     @property
+    def steady(self) -> bool:
+        """Whether no term depends on time."""
+        return all(term.steady for term in self.terms)
+
+    @property
     def coupled(self) -> bool:
         """Whether the linear terms join neighbouring nodes."""
         return self._operator.coupled

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from femllg.constants import MU0
 from femllg.errors import InputError
 from femllg.inputs.settings import DemagSettings
 from femllg.inputs.values import Value
 from femllg.mesh import Mesh
 from femllg.model.interfaces import Links
+from femllg.model.material import Course
 from femllg.model.space import Space
 from femllg.model.tables import tables
 from femllg.numerics.arrays import Floats
 from femllg.terms import slonczewski, spin_orbit, surface, zhang_li
 from femllg.terms.applied import applied_field
+from femllg.terms.bias import Bias
 from femllg.terms.context import StageContext
 from femllg.terms.cubic import Cubic
 from femllg.terms.dmi import Dmi
@@ -23,11 +26,12 @@ from femllg.terms.exchange import Exchange
 from femllg.terms.isotropic import Isotropic
 from femllg.terms.magnetoelastic import SteadyStrain, magnetoelastic
 from femllg.terms.rkky import Bilinear, Biquadratic
+from femllg.terms.shares import Constant
 from femllg.terms.stray import DemagFactors, Stray
 from femllg.terms.term import Term
 from femllg.terms.thermal import Thermal
 from femllg.terms.torque import Torque
-from femllg.terms.uniaxial import Uniaxial
+from femllg.terms.uniaxial import uniaxial
 from femllg.terms.zeeman import ShapedField
 
 _TORQUES = {
@@ -37,25 +41,35 @@ _TORQUES = {
 }
 
 
-def material_terms(space: Space, constants: Mapping[str, Floats], demag: DemagSettings) -> list[Term]:
-    """The terms that hold in every stage."""
+def material_terms(space: Space, constants: Mapping[str, Floats], courses: Mapping[str, list[Course]]) -> list[Term]:
+    """The local terms of the materials' constants, of which some may follow `courses` in time."""
+
+    def constant(key: str) -> Constant:
+        return Constant(c[key], courses.get(key, ()))
+
     c = constants
     terms: list[Term] = []
     if not space.mesh.is_point:
         terms.append(Exchange(space, c["A"]))
     if c["K_iso"].any():
         terms.append(Isotropic(space, c["K_iso"]))
-    if c["Ku"].any():
-        terms.append(Uniaxial(space, c["Ku"], c["Ku_axis"]))
-    if c["K1"].any() or c["K2"].any():
-        terms.append(Cubic(space, c["K1"], c["K2"], c["cubic_axes"]))
+    for Ku in (key for key in c if key.endswith("Ku")):
+        terms += uniaxial(space, constant(Ku), constant(f"{Ku}2"), c[f"{Ku}_axis"])
+    if constant("K1").present or constant("K2").present:
+        terms.append(Cubic(space, constant("K1"), constant("K2"), c["cubic_axes"]))
+    if c["H_bias"].any() or c["B_bias"].any():
+        terms.append(Bias(space, c["H_bias"] + c["B_bias"] / MU0))
     if c["D_bulk"].any() or c["D_interface"].any():
         terms.append(Dmi(space, c["D_bulk"], c["D_interface"], c["D_axis"]))
     if c["B1"].any() or c["B2"].any():
         terms.append(SteadyStrain(space))
-    if demag.enabled:
-        terms.append(DemagFactors(space, demag.factors) if demag.factors else Stray(space, demag.tolerance))
     return terms
+
+
+def stray_terms(space: Space, demag: DemagSettings) -> list[Term]:
+    if not demag.enabled:
+        return []
+    return [DemagFactors(space, demag.factors) if demag.factors else Stray(space, demag.tolerance)]
 
 
 def boundary_terms(space: Space, magnet: Mesh, given_mesh: Mesh, surfaces: Any, links: Links | None) -> list[Term]:

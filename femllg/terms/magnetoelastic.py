@@ -35,6 +35,7 @@ class VaryingStrain(Term):
     """E = ½ Σ_i Σ_k d_ik(t) m_iᵀ Q_ik m_i, with Q (nodes, parts, 3, 3) and d those `components` of the drive."""
 
     name = "magnetoelastic"
+    steady = False
 
     def __init__(self, space: Space, Q: Floats, drive: Drive, components: list[int]) -> None:
         self.space, self.drive, self._components = space, drive, np.array(components, np.int64)

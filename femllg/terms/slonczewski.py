@@ -69,6 +69,7 @@ class Injection(Torque):
         b = self._b * self.share
         self._constants = np.stack([b * epsilon, asymmetry, b * epsilon_prime], axis=1)
         self._largest_field = float((np.abs(b * epsilon) / (1 - np.abs(asymmetry)) + np.abs(b * epsilon_prime)).max())
+        self.steady = self.drive.steady and self.polariser.steady
         if self.polariser.steady:
             self._p(0.0)
 

@@ -37,6 +37,7 @@ class Term(ABC):
     """
 
     name: str = ""  # the table shows its energy as E_<name>; a torque, which has none, leaves this empty
+    steady: bool = True  # False if the field depends on t
 
     def prepare(self, mesh: Mesh, moments: Floats) -> None:  # noqa: B027
         """Called once on a user's term, with the mesh as it is solved and each node's moment in A·m²."""
@@ -176,6 +177,8 @@ class NonLocalTerm(Term):
 
 class NoiseTerm(Term):
     """A random field, drawn anew for each fixed step and held through it. It is no part of the reported field."""
+
+    steady = False
 
     @abstractmethod
     def draw(self, step: int, dt: float) -> None:

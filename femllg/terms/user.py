@@ -22,6 +22,7 @@ class UserTerm(Term):
             raise InputError(f"{label} has the name {self.name!r}. Use letters, digits and _, and not 'total'.")
         if bool(self.name) != self._defines("energy"):
             raise InputError(f"{label} needs both a name and an energy(m, t) method, or neither if it is a torque.")
+        self.steady = bool(getattr(term, "steady", True)) and not self._defines("variation")
         if self._defines("prepare"):
             term.prepare(space.mesh, space.mesh_moments.copy())
 

@@ -25,10 +25,7 @@ class Zeeman(Term):
 
     def __init__(self, space: Space, drive: Drive, factor: float = 1.0) -> None:
         self.space, self.drive, self.factor = space, drive, factor
-
-    @property
-    def steady(self) -> bool:
-        return self.drive.steady
+        self.steady = drive.steady
 
     def mean(self, t: float) -> Floats:
         """The applied field, averaged over the magnet's volume."""
@@ -68,15 +65,12 @@ class ShapedField(Zeeman):
         self.keys = keys
         self._sites = sites
         self._varying = [drive for drive in drives if not drive.steady]
+        self.steady = not self._varying
         self._amplitudes = [drive for drive in self._varying if drive.uniform]
         self._moving = [drive for drive in self._varying if not drive.uniform]
         self._fixed = math.prod((d(0.0) for d in drives if d.steady), start=np.full((len(sites.points), 3), factor))
         self._size = float(np.abs(self._fixed).max())
         self._last = math.nan, np.zeros(0), np.zeros(0)
-
-    @property
-    def steady(self) -> bool:
-        return not self._varying
 
     def mean(self, t: float) -> Floats:
         return self._pattern(t)[1] * self._amplitude(t)[0]

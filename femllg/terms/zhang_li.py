@@ -48,6 +48,7 @@ class ZhangLi(Torque, TransportTerm):
         else:
             value = Value(keys["j"], "A/m^2", f"{keys.name}.j", size=3, time=True)
             parts = self._prescribe(value, flux)
+        self.steady = self.drive.steady
         self._pack([sparse.diags_array(1 / (context.gamma * space.moments)) @ part for part in parts])
 
     def _prescribe(self, value: Value, flux: Floats) -> list[sparse.csr_array]:

@@ -108,6 +108,20 @@ def cubic_energy() -> Result:
     return Result(checks, {"cubic-energy": partial(point_figures.energy_surface, density)})
 
 
+def easy_cone() -> Result:
+    """A point with Ku < 0 < Ku + 2 Ku2 comes to rest on a cone about its axis."""
+    Ku, Ku2 = -3e4, 1e5
+    axis = np.array([1, 2, 2]) / 3
+    material = femllg.Material(Ms=8e5, Ku=Ku, Ku2=Ku2, Ku_axis=axis)
+    checks = []
+    for start, m in (("the axis", (1, 2, 2.1)), ("the plane", (2, -1, 0.1))):
+        sim = femllg.Simulation(femllg.point(), material, m)
+        sim.relax()
+        expected = math.sqrt(1 + Ku / (2 * Ku2))
+        checks.append(close(f"from near {start}: |m·a|", abs(sim.m[0] @ axis), expected, CLOSED_FORM, absolute=1e-4))
+    return Result(checks)
+
+
 def astroid() -> Result:
     """The Stoner–Wohlfarth switching field of a uniaxial point, against the field's angle ψ to the axis."""
     Ms, Ku = 1e6, 5e5

@@ -40,6 +40,7 @@ PROBLEMS = {
     "step-size": Problem("point.step_size", quick=True),
     "time-order": Problem("point.time_order", quick=True),
     "cubic-energy": Problem("point.cubic_energy", quick=True),
+    "easy-cone": Problem("point.easy_cone", quick=True),
     "astroid": Problem("point.astroid", quick=True),
     # On a mesh, without the stray field
     "bloch-wall": Problem("rods.bloch_wall", quick=True),

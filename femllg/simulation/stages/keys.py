@@ -13,6 +13,7 @@ class StageKeys(TypedDict, total=False):
     strain: Any
     stress: Any
     alpha: Field
+    material: Tables | None
     snapshot_fields: str | Sequence[str] | None
 
 

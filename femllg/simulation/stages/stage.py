@@ -47,12 +47,19 @@ class Stage(Saved, ABC):
         self.keys = {key: value for key, value in given.items() if value is not None}
         self.problem, self.solver = problem, solver
         self.warnings: list[str] = []
-        space, constants = problem.space, problem.constants
-        self.alpha, self.gamma = space.at_nodes(self._cell_alpha()), space.at_nodes(constants["gamma"])
+        space, constants, field = problem.space, problem.constants, problem.field
+        doubts: list[str] = []
+        if "material" in self.keys:
+            constants, field = problem.changed(self.keys["material"], doubts)
+        self.alpha, self.gamma = (
+            space.at_nodes(self._cell_alpha(constants["alpha"])),
+            space.at_nodes(constants["gamma"]),
+        )
         self.snapshot_fields = self._snapshot_fields()
-        self.context = StageContext(space, constants, self.alpha, self.gamma, (solver.seed, index), problem.conductor)
+        seed = solver.seed, index
+        self.context = StageContext(space, constants, self.alpha, self.gamma, seed, problem.conductor, doubts)
         self.parsed = self.parse()
-        self.field = problem.field.extended(stage_terms(self.context, self.keys))
+        self.field = field.extended(stage_terms(self.context, self.keys))
         if "j" in self.snapshot_fields and current_density(self.field.terms, 0.0) is None:
             raise InputError("snapshot_fields: j is asked for, but this stage has no current.")
 
@@ -86,8 +93,7 @@ class Stage(Saved, ABC):
         """The stage as data that JSON can hold, for telling whether a checkpoint is of this stage."""
         return {"kind": self.kind, **describe(self.keys), **{k: v for k, v in self.parsed.items() if v is not None}}
 
-    def _cell_alpha(self) -> Floats:
-        alpha = self.problem.constants["alpha"]
+    def _cell_alpha(self, alpha: Floats) -> Floats:
         if "alpha" not in self.keys:
             return alpha
         given = parse("alpha", self.keys["alpha"])
