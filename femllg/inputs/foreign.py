@@ -55,6 +55,8 @@ _SAME = (
     ("skyrmion_number", "ext_topologicalcharge topological_charge", ""),
     ("random", "RandomMag", ""),
     ("skyrmion", "NeelSkyrmion BlochSkyrmion", 'Its helicity is "neel" or "bloch".'),
+    ("remove_charges", "ext_rmSurfaceCharge", "It takes m at each end, as { xmin = [1, 0, 0], xmax = [-1, 0, 0] }."),
+    ("vortex_wall", "VortexWall", ""),
     ("wall", "TwoDomain domain_wall", ""),
     ("disc", "disk circle", ""),
     ("centre", "center", ""),

@@ -110,18 +110,21 @@ class DemagSettings(_Settings):
     enabled: bool
     tolerance: float
     factors: list[float] | None
+    remove_charges: Mapping[str, Any] | None = None
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any] | bool | None, point: bool) -> "DemagSettings":
         given = cls._given({"enabled": keys} if isinstance(keys, bool) else keys, "demag")
         enabled = flag(given.get("enabled", not point or "factors" in given), "demag.enabled")
         tolerance = demag_tolerance(given.get("tolerance", DEMAG_TOLERANCE))
+        if "remove_charges" in given and (point or not enabled):
+            raise InputError("demag.remove_charges: this needs a mesh with the stray field on. Leave it out.")
         if not point:
             if "factors" in given:
                 raise InputError(
                     "demag.factors: only a point takes factors. A mesh gets its stray field from its shape."
                 )
-            return cls(enabled, tolerance, None)
+            return cls(enabled, tolerance, None, given.get("remove_charges"))
         if "factors" not in given:
             if enabled:
                 raise InputError("demag.enabled: a point has no shape. Give demag.factors = [Nx, Ny, Nz].")

@@ -1,4 +1,4 @@
-"""Textures to start from: random, vortex, wall and skyrmion. Their defaults follow the mesh's bounding box."""
+"""Textures to start from: random, vortices, walls and a skyrmion. Their defaults follow the mesh's bounding box."""
 
 import inspect
 from typing import Any
@@ -68,9 +68,65 @@ def vortex(
 ) -> Floats:
     """m·axis = polarity·exp(−r²/radius²); circulation 1 is anticlockwise, seen from the tip of the axis."""
     along, r, outward, half_width = body.polar(axis, centre)
-    core = np.exp(-((r / body.length(radius, "radius", min(half_width / 3, max(1e-8, half_width / 10)))) ** 2))
     around = body.sign(circulation, "circulation") * np.cross(along, outward)
+    return _with_core(body, around, along, r, half_width, polarity, radius)
+
+
+def antivortex(
+    body: _Body, polarity: Any = 1, helicity: Any = 0, axis: Any = None, centre: Any = None, radius: Any = None
+) -> Floats:
+    """A vortex's core, round which m has the azimuth `helicity` − φ at the azimuth φ.
+
+    Azimuths are in degrees about the axis: from x if that is z, from y if it is x, and from z if it is y.
+    """
+    along, r, outward, half_width = body.polar(axis, centre)
+    first = np.eye(3)[(np.abs(along).argmax() + 1) % 3]
+    first = _unit(first - (first @ along) * along)
+    mirrored = 2 * np.outer(outward @ first, first) - outward
+    if isinstance(helicity, bool) or not isinstance(helicity, int | float | np.number) or not np.isfinite(helicity):
+        raise InputError(f"{body.name}.helicity: expected a number of degrees, without a unit, not {helicity!r}")
+    turn = np.radians(helicity)
+    around = np.cos(turn) * mirrored + np.sin(turn) * np.cross(along, mirrored)
+    return _with_core(body, around, along, r, half_width, polarity, radius)
+
+
+def vortex_wall(
+    body: _Body,
+    polarity: Any = 1,
+    circulation: Any = 1,
+    before: Any = None,
+    axis: Any = None,
+    centre: Any = None,
+    radius: Any = None,
+    width: Any = None,
+) -> Floats:
+    """A vortex that gives way, within about `width` on each side, to two opposite domains along a strip.
+
+    `before` is m in the domain at the lower coordinate. By default the wall is head to head along the longest side.
+    """
+    longest_first = np.eye(3)[np.argsort(-body.extent.round(15), kind="stable")]
+    domain = longest_first[0] if before is None else direction(before, f"{body.name}.before")
+    along, r, outward, half_width = body.polar(longest_first[2] if axis is None else axis, centre)
+    if abs(domain @ along) > 1e-6:
+        raise InputError(f"{body.name}.before: must lie along the strip, at right angles to the core's axis")
+    s = r * (outward @ domain)[:, None] * np.sign(domain[np.abs(domain).argmax()])
+    share = np.tanh((s / body.length(width, "width", 1.5 * half_width)) ** 2)
+    around = body.sign(circulation, "circulation") * np.cross(along, outward)
+    return _with_core(
+        body, _unit((1 - share) * around - share * np.sign(s) * domain), along, r, half_width, polarity, radius
+    )
+
+
+def _with_core(
+    body: _Body, around: Floats, along: Floats, r: Floats, half_width: float, polarity: Any, radius: Any
+) -> Floats:
+    core = np.exp(-((r / body.length(radius, "radius", min(half_width / 3, max(1e-8, half_width / 10)))) ** 2))
     return body.sign(polarity, "polarity") * core * along + np.sqrt(1 - core**2) * around
+
+
+def _unit(vectors: Floats) -> Floats:
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1)
 
 
 def skyrmion(
@@ -124,11 +180,11 @@ def wall(
     return -np.tanh(s) * domain + turn / np.linalg.norm(turn) / np.cosh(s)
 
 
-STATES: dict[str, Any] = {"random": random, "vortex": vortex, "wall": wall, "skyrmion": skyrmion}
+STATES: dict[str, Any] = {state.__name__: state for state in (random, vortex, antivortex, wall, vortex_wall, skyrmion)}
 
 
 def named_state(state: str, keys: dict[str, Any], mesh: Mesh, name: str) -> Floats:
     if mesh.is_point and state != "random":
-        raise InputError(f"{name}: a {state} needs a mesh; on a point, give one direction")
+        raise InputError(f"{name}: the state {state} needs a mesh; on a point, give one direction")
     known = list(inspect.signature(STATES[state]).parameters)[1:]
     return STATES[state](_Body(mesh, name), **check_keys(keys, known, name))

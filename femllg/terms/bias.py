@@ -1,4 +1,4 @@
-"""Exchange bias."""
+"""Fixed fields that belong to the magnet and are not applied, such as an exchange bias."""
 
 import numpy as np
 
@@ -8,14 +8,13 @@ from femllg.numerics.linalg.arrays import add_multiple
 from femllg.terms.term import Product, Term, zeeman_energy
 
 
-class Bias(Term):
-    """E = −μ0 ∫ Ms m·H dV, for a fixed H (cells, 3) in A/m that belongs to the material and is not applied."""
+class FixedField(Term):
+    """E = −μ0 Σ μ_i m_i·H_i, for H (nodes, 3) in A/m."""
 
-    name = "bias"
-
-    def __init__(self, space: Space, H: Floats) -> None:
+    def __init__(self, space: Space, H: Floats, name: str) -> None:
         self.space = space
-        self._H = np.stack([space.at_nodes(component) for component in H.T], axis=1)
+        self.name = name
+        self._H = H
 
     def add_field(self, m: Floats, t: float, H: Floats) -> None:
         add_multiple(H, 1.0, self._H)
@@ -25,3 +24,10 @@ class Bias(Term):
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         return None
+
+
+class Bias(FixedField):
+    """E = −μ0 ∫ Ms m·H dV, for H (cells, 3) in A/m."""
+
+    def __init__(self, space: Space, H: Floats) -> None:
+        super().__init__(space, np.stack([space.at_nodes(component) for component in H.T], axis=1), "bias")

@@ -1,6 +1,6 @@
 """Picks the terms that a problem has. A term that is absent is not made, and costs nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from femllg.mesh import Mesh
 from femllg.model.interfaces import Links
 from femllg.model.material import Course
 from femllg.model.space import Space
-from femllg.model.tables import tables
+from femllg.model.tables import Keys, tables
 from femllg.numerics.arrays import Floats
 from femllg.terms import slonczewski, spin_orbit, surface, zhang_li
 from femllg.terms.applied import applied_field
@@ -22,6 +22,7 @@ from femllg.terms.context import StageContext
 from femllg.terms.cubic import Cubic
 from femllg.terms.dmi import Dmi
 from femllg.terms.drive import Drive
+from femllg.terms.ends import removed_charges
 from femllg.terms.exchange import Exchange
 from femllg.terms.isotropic import Isotropic
 from femllg.terms.magnetoelastic import SteadyStrain, magnetoelastic
@@ -34,9 +35,9 @@ from femllg.terms.torque import Torque
 from femllg.terms.uniaxial import uniaxial
 from femllg.terms.zeeman import ShapedField
 
-_TORQUES = {
+_TORQUES: dict[str, tuple[Callable[[StageContext, Keys], Torque], tuple[str, ...]]] = {
     "zhang_li": (zhang_li.ZhangLi, zhang_li.KEYS),
-    "slonczewski": (slonczewski.Slonczewski, slonczewski.KEYS),
+    "slonczewski": (slonczewski.slonczewski, slonczewski.KEYS),
     "spin_orbit": (spin_orbit.SpinOrbit, spin_orbit.KEYS),
 }
 
@@ -69,7 +70,8 @@ def material_terms(space: Space, constants: Mapping[str, Floats], courses: Mappi
 def stray_terms(space: Space, demag: DemagSettings) -> list[Term]:
     if not demag.enabled:
         return []
-    return [DemagFactors(space, demag.factors) if demag.factors else Stray(space, demag.tolerance)]
+    stray = DemagFactors(space, demag.factors) if demag.factors else Stray(space, demag.tolerance)
+    return [stray] if demag.remove_charges is None else [stray, removed_charges(space, demag.remove_charges)]
 
 
 def boundary_terms(space: Space, magnet: Mesh, given_mesh: Mesh, surfaces: Any, links: Links | None) -> list[Term]:

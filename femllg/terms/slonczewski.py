@@ -1,4 +1,6 @@
-"""The Slonczewski torque of a current that a fixed layer has polarised."""
+"""The Slonczewski torque of a current that another layer has polarised."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -6,7 +8,7 @@ from femllg.constants import CHARGE, HBAR, MU0
 from femllg.errors import InputError
 from femllg.inputs.values import Value, unit_vectors
 from femllg.model.tables import Keys
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Bools, Floats
 from femllg.numerics.compiled import prange, threaded
 from femllg.numerics.linalg.small import (
     add_scaled,
@@ -22,6 +24,7 @@ from femllg.numerics.linalg.small import (
 )
 from femllg.terms.context import StageContext
 from femllg.terms.drive import Drive
+from femllg.terms.polariser import Layer, polarising_layer
 from femllg.terms.term import Product
 from femllg.terms.torque import Torque, node_means, solved_current
 
@@ -42,10 +45,11 @@ class Injection(Torque):
     polariser: Drive
     flow: Floats
 
-    def __init__(self, context: StageContext, keys: Keys) -> None:
+    def __init__(self, context: StageContext, keys: Keys, cells: Bools | None = None) -> None:
+        """The torque acts on `cells`, or else on the table's region."""
         space = self.space = context.space
         self.keys = keys
-        self.inside = keys.cells(space.mesh, context.conductor.mesh).astype(float)
+        self.inside = (keys.cells(space.mesh, context.conductor.mesh) if cells is None else cells).astype(float)
         keys.need("thickness", 'the thickness of the layer that takes the torque, such as "2 nm"')
         d = keys.scalar("thickness", "m", space.mesh.centroids)
         if not 0 < d.min() <= d.max() < _THICKEST:
@@ -102,13 +106,15 @@ class Injection(Torque):
 class Slonczewski(Injection):
     """ε = P Λ²/((Λ² + 1) + (Λ² − 1) m·p). Of a solved current, j is the part along `normal`."""
 
-    def __init__(self, context: StageContext, keys: Keys) -> None:
-        super().__init__(context, keys)
-        keys.need("p", "the direction of the fixed layer, such as p = [1, 0, 0]")
+    def __init__(self, context: StageContext, keys: Keys, layer: Layer | None = None) -> None:
+        super().__init__(context, keys, layer.facing if layer else None)
+        keys.need("p", 'the direction of the fixed layer, such as p = [1, 0, 0], or that layer as { region = "fixed" }')
         keys.need("P", "the current's spin polarisation, between -1 and 1")
         keys.setdefault("Lambda", 1.0)
-        normal = keys.direction("normal", self.space.mesh.centroids)
-        self.flow, self.polariser = self.mean(normal), self.prescribed("p", "", 3)
+        normal = layer.normal[None] if layer else keys.direction("normal", self.space.mesh.centroids)
+        self.flow = self.mean(normal)
+        # A layer's p comes with m. It has no course of its own in time, which any constant says.
+        self.polariser = Drive.constant(normal) if layer else self.prescribed("p", "", 3)
         self.solved = solved_current(context, keys)
         if self.solved:
             j = self.solved.pattern[context.conductor.magnet] * self.inside[:, None]
@@ -120,11 +126,43 @@ class Slonczewski(Injection):
                 )
             self.share, self.drive = self.mean(across)[:, 0], self.solved.amplitude
         else:
-            keys.refuse("normal", "goes with a current solved from contacts. A given j has its own sign.")
+            if not layer:
+                keys.refuse("normal", "goes with a current solved from contacts. A given j has its own sign.")
             self.drive = self.prescribed("j", "A/m^2", 1)
         square = np.where(self._b > 0, self.constant("Lambda", 1e-3, 1e3), 1.0) ** 2
         epsilon = self.constant("P", -1, 1) * square / (square + 1)
         self.set_efficiencies(epsilon, (square - 1) / (square + 1), self.constant("epsilon_prime"))
+
+
+class FollowingSlonczewski(Slonczewski):
+    """The same with p = W m, which is another layer's m, interpolated linearly."""
+
+    def __init__(self, context: StageContext, keys: Keys) -> None:
+        layer = polarising_layer(context, keys)
+        super().__init__(context, keys, layer)
+        self._across = layer.across
+
+    def add_field(self, m: Floats, t: float, H: Floats) -> None:
+        _add(self._constants, self.drive(t), self._across @ m, m, H, _NO_BLOCKS)
+
+    def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
+        j = self.drive(t)
+        p = self._across @ m
+        _add(self._constants, j, p, m, _NO_FIELD, blocks)
+        strength, asymmetry, field_like = self._constants.T[..., None]
+        denominator = 1 + asymmetry * (m * p).sum(axis=1, keepdims=True)
+        damping_like = j * strength / denominator
+        turned = asymmetry / denominator * np.cross(m, p)
+
+        def through_p(dm: Floats, dH: Floats) -> None:
+            dp = self._across @ dm
+            dH += damping_like * (np.cross(m, dp) - turned * (m * dp).sum(axis=1, keepdims=True)) + j * field_like * dp
+
+        return through_p
+
+
+def slonczewski(context: StageContext, keys: Keys) -> Slonczewski:
+    return (FollowingSlonczewski if isinstance(keys.get("p"), Mapping) else Slonczewski)(context, keys)
 
 
 @threaded
