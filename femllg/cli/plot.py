@@ -32,6 +32,9 @@ def command(
     stage: Annotated[int | None, typer.Option(metavar="N", help="Draw only this stage, counted from 0.")] = None,
     snapshot: Annotated[int | None, typer.Option(metavar="N", help="Draw this snapshot, not the last state.")] = None,
     mode: Annotated[int | None, typer.Option(metavar="N", help="Animate this normal mode. Implies --movie.")] = None,
+    frequency: Annotated[
+        str | None, typer.Option(metavar="F", help="Map the probes' amplitude and phase at this frequency, as 12GHz.")
+    ] = None,
     view: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="surface, top, or a slice such as z or z=5. Repeatable.")
     ] = None,
@@ -49,7 +52,7 @@ def command(
     film = f"m.{movie_format.lstrip('.')}" if movie_format else movie or mode is not None
     look: dict[str, Any] = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
     if is_case_file(folder):
-        if film or spectrum or column or stage is not None or snapshot is not None:
+        if film or spectrum or frequency or column or stage is not None or snapshot is not None:
             raise InputError(
                 f"{folder}: is a case, so only its mesh and its initial state can be drawn. For stages, snapshots, a "
                 "spectrum or a movie, run it and name the run's folder."
@@ -58,7 +61,7 @@ def command(
     elif settings:
         raise InputError(f"--set changes a case file, and {folder} is none: its name does not end with .toml.")
     elif (folder / DESCRIPTION).exists():
-        if film or view or snapshot is not None or arrows is not None or color != "direction":
+        if film or frequency or view or snapshot is not None or arrows is not None or color != "direction":
             raise InputError(
                 f"{folder}: is a sweep. For the magnetisation or a movie, name the folder of one of its runs."
             )
@@ -71,6 +74,7 @@ def command(
             "stage": stage,
             "snapshot": snapshot,
             "mode": mode,
+            "frequency": frequency,
         }
         album = plot.plot_run(folder, out or folder, **options, **look)
     for file in album.files:

@@ -7,6 +7,7 @@ __all__ = ["plot_case", "plot_mesh", "plot_run", "plot_state", "plot_sweep"]
 
 if TYPE_CHECKING:
     from femllg.plot import spectrum as spectrum
+    from femllg.plot import waves as waves
     from femllg.plot.case import plot_case
     from femllg.plot.regions import plot_mesh
     from femllg.plot.run import plot_run
@@ -23,11 +24,11 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        if name == "spectrum":
-            return import_module("femllg.plot.spectrum")
+        if name in ("spectrum", "waves"):
+            return import_module(f"femllg.plot.{name}")
         if name not in _MODULES:
             raise AttributeError(f"module 'femllg.plot' has no attribute {name!r}")
         return getattr(import_module(f"femllg.plot.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
-        return [*__all__, "spectrum"]
+        return [*__all__, "spectrum", "waves"]

@@ -12,6 +12,7 @@ from femllg.constants import MU0
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.inputs.units import pretty
+from femllg.inputs.values import Quantity
 from femllg.numerics.arrays import Ints
 from femllg.output import receipts
 from femllg.output.run import Run
@@ -22,6 +23,7 @@ from femllg.plot.curves import Course, vectors
 from femllg.plot.forc import plot_forc
 from femllg.plot.loops import field_axis, plot_loop
 from femllg.plot.movie import MOST_FRAMES, MOVIE_DPI, require_writer, write_movie
+from femllg.plot.probes import plot_probes
 from femllg.plot.regions import plot_mesh
 from femllg.plot.small_motions import KINDS as SMALL_MOTIONS
 from femllg.plot.small_motions import SmallMotions
@@ -48,6 +50,7 @@ def plot_run(
     stage: int | None = None,
     snapshot: int | None = None,
     mode: int | None = None,
+    frequency: Quantity | None = None,
     view: Views = "auto",
     color: str = "direction",
     arrows: bool | int = True,
@@ -57,6 +60,7 @@ def plot_run(
     `movie` is true for m.gif, or a file's name; it goes into `out`, or else the run's folder. `spectrum` is true for
     that of ⟨m⟩, or a column's name. `stage` keeps to one stage, and `snapshot` chooses the state that is drawn in place
     of the last. `mode` makes the movie one of that normal mode; a run that ends with modes has its lowest by default.
+    `frequency` (Hz) is that of the probes' maps of amplitude and phase; by default, the strongest.
     The other options are those of `plot_state`. Returns the figures by name.
     """
     run = run if isinstance(run, Run) else load(run)
@@ -80,6 +84,7 @@ def plot_run(
     album = Album()
     album.update(part.graphs())
     album.update(motions.pictures(view))
+    album.update(plot_probes(run.probes, stage, frequency))
     if spectrum:
         album["spectrum"] = _spectrum(run, spectrum, stage)
     if run.summary["nodes"] == 1:

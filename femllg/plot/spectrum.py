@@ -10,7 +10,7 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from femllg.output.table import Table
@@ -72,18 +72,10 @@ def power_spectrum(t: Floats, signal: Floats) -> Spectrum:
     t, signal = np.asarray(t, float), np.asarray(signal, float)
     if t.ndim != 1 or signal.shape[:1] != t.shape or not np.isfinite(signal).all():
         raise InputError("spectrum: expected one finite value of the signal for each time.")
-    if len(t) < FEWEST_ROWS:
-        raise InputError(
-            f"spectrum: needs at least {FEWEST_ROWS} rows of one evolve stage, and there are {len(t)}. "
-            'Give the stage a table_every well below half the shortest period, such as "5 ps".'
-        )
-    step = float(np.median(np.diff(t)))
-    even = abs(np.diff(t) - step) < 1e-4 * step
-    if not even[1:-1].all():
-        raise InputError("spectrum: the rows are not evenly spaced in time. Use one evolve stage with table_every.")
-    signal = signal.reshape(len(t), -1)[int(not even[0]) : len(t) - int(not even[-1])]
-    window, late = np.hanning(len(signal)), signal[len(signal) // 2 :]
-    ringing = signal - np.average(late, axis=0, weights=np.hanning(len(late)))
+    rows, step = even_rows(t)
+    signal = signal.reshape(len(t), -1)[rows]
+    window = np.hanning(len(signal))
+    ringing = signal - settled(signal)
     size = 1 << (_PADDING * len(signal) - 1).bit_length()
     power = sum(abs(np.fft.rfft(2 * window * part, size) / window.sum()) ** 2 for part in ringing.T)
     floor = (_ROUNDING * abs(signal).max()) ** 2
@@ -93,11 +85,36 @@ def power_spectrum(t: Floats, signal: Floats) -> Spectrum:
 def ring_down(table: Table, columns: str | Sequence[str] = ("mx", "my", "mz"), stage: int | None = None) -> Spectrum:
     """The spectrum of one column, or the sum of several, in one stage: by default the last in which time passes."""
     names = [choice(name, table.columns, "column") for name in ([columns] if isinstance(columns, str) else columns)]
-    t, stages = table["t"], table["stage"]
+    t = table["t"]
+    rows = timed_rows(t, table["stage"], stage)
+    return power_spectrum(t[rows], np.column_stack([table[name][rows] for name in names]))
+
+
+def timed_rows(t: Floats, stages: Ints | Floats, stage: int | None) -> Bools:
+    """The rows of one stage in which time passes; by default, of the last such."""
     timed = np.unique(stages[1:][(np.diff(t) > 0) & (np.diff(stages) == 0)]).tolist()
     if not timed:
         raise InputError("spectrum: needs an evolve stage with table_every, and no time passes in this table.")
     if stage is not None and stage not in timed:
         raise InputError(f"stage: no time passes in stage {stage}. Choose from: {', '.join(map(str, timed))}.")
-    rows = stages == (timed[-1] if stage is None else stage)
-    return power_spectrum(t[rows], np.column_stack([table[name][rows] for name in names]))
+    return stages == (timed[-1] if stage is None else stage)
+
+
+def even_rows(t: Floats) -> tuple[slice, float]:
+    """The rows without an odd first or last interval, and the time between them."""
+    if len(t) < FEWEST_ROWS:
+        raise InputError(
+            f"spectrum: needs at least {FEWEST_ROWS} rows of one evolve stage, and there are {len(t)}. "
+            'Give the stage a table_every well below half the shortest period, such as "5 ps".'
+        )
+    step = float(np.median(np.diff(t)))
+    even = abs(np.diff(t) - step) < 1e-4 * step
+    if not even[1:-1].all():
+        raise InputError("spectrum: the rows are not evenly spaced in time. Use one evolve stage with table_every.")
+    return slice(int(not even[0]), len(t) - int(not even[-1])), step
+
+
+def settled(signal: Floats) -> Floats:
+    """The level about which a signal (rows, ...) swings in its second half."""
+    late = signal[len(signal) // 2 :]
+    return np.average(late, axis=0, weights=np.hanning(len(late)))
