@@ -10,8 +10,10 @@ import numpy as np
 
 import femllg
 from femllg.constants import MU0
+from femllg.mesh import Mesh
 from femllg.numerics.arrays import Floats
 from femllg.output.table import Table
+from femllg.terms.term import Term
 from femllg.validation import meshes, permalloy
 from femllg.validation.checks import Result, at_most, close, unit_length
 from femllg.validation.figures import REFERENCE, curves
@@ -26,31 +28,59 @@ _S_STATE = (0.96654, 0.12606, 0)
 _CROSSING = 138.4  # ps
 
 
+class _Untwisted(Term):
+    """Holds m in the cube's two upright mirror planes. The straight flower lies in them, so it costs that nothing."""
+
+    name = "planes"
+    _STRENGTH = 5e6  # A/m: several times Ms, and so far above the field that drives the twist
+
+    def prepare(self, mesh: Mesh, moments: Floats) -> None:
+        self.moments = moments
+        self.across = np.isclose(mesh.points / mesh.points.max(), 0.5) * (1, 1, 0)
+
+    def add_field(self, m: Floats, t: float, H: Floats) -> None:
+        H -= self._STRENGTH * self.across * m
+
+    def energy(self, m: Floats, t: float) -> float:
+        return float(MU0 * self._STRENGTH / 2 * (self.moments @ (self.across * m**2)).sum())
+
+
 def problem_3() -> Result:
     """µMAG standard problem 3: the size of a cube at which the flower and the vortex have the same energy.
 
-    At these sizes the straight flower is a saddle, so `relax` ends in the flower that is twisted about z.
+    The published size is that of the straight flower. There it is a saddle, which `relax` would leave for the flower
+    that is twisted about z, so it is held straight. The error goes as the square of the cell size, and is extrapolated.
     """
-    edge, Ms = 100e-9, 1e6
-    Km = MU0 * Ms**2 / 2
-    mesh = femllg.box((edge,) * 3, (16, 16, 16), "m")
-    starts = {"flower": (0, 0, 1), "vortex": ("15*nm", "50*nm - z", "y - 50*nm")}
     sizes = np.array([8.3, 8.45, 8.6])  # in exchange lengths
-    energies: dict[str, list[float]] = {name: [] for name in starts}
-    tables = []
+    tables: list[Table] = []
+    energies = {bricks: _cube_energies(bricks, sizes, tables) for bricks in (12, 16)}
+    coarse, fine = (first_zero(sizes, found["flower"] - found["vortex"]) for found in energies.values())
+    crossing = fine + (fine - coarse) / ((16 / 12) ** 2 - 1)
+    checks = [
+        close("edge at equal energy / l_ex, extrapolated", crossing, 8.47, "µMAG", absolute=0.02),
+        at_most("energy of holding the flower / Km V", energies[16]["planes"].max(), 1e-8, "symmetry"),
+        unit_length(*tables),
+    ]
+    lines = {name: (sizes, energies[16][name]) for name in ("flower", "vortex")}
+    expected = {"published crossing": ([8.47] * 2, [min(lines["vortex"][1]), max(lines["vortex"][1])])}
+    return Result(checks, {"sp3": curves("edge / $l_{ex}$", "energy / $K_m V$", lines, expected, marker="o")})
+
+
+def _cube_energies(bricks: int, sizes: Floats, tables: list[Table]) -> dict[str, Floats]:
+    """The energies over Km V at each size. The rows of the relaxations are added to `tables`."""
+    edge = 100e-9
+    Ms = 1e6
+    Km = MU0 * Ms**2 / 2
+    mesh = femllg.box((edge,) * 3, (bricks,) * 3, "m")
+    rows = []
     for size in sizes:
         # The exchange length changes instead of the cube, so that one stray-field operator serves all sizes.
         material = femllg.Material(Ms=Ms, A=Km * (edge / size) ** 2, Ku=0.1 * Km, Ku_axis=(0, 0, 1))
-        sim = femllg.Simulation(mesh, material, m=(0, 0, 1))
-        for name, start in starts.items():
-            sim.m = start
-            tables.append(sim.relax())
-            energies[name].append(tables[-1]["E_total"][-1] / (Km * edge**3))
-    crossing = first_zero(sizes, np.subtract(energies["flower"], energies["vortex"]))
-    checks = [close("edge at equal energy / l_ex", crossing, 8.47, "µMAG", absolute=0.06), unit_length(*tables)]
-    lines = {name: (sizes, values) for name, values in energies.items()}
-    expected = {"published crossing": ([8.47] * 2, [min(energies["vortex"]), max(energies["vortex"])])}
-    return Result(checks, {"sp3": curves("edge / $l_{ex}$", "energy / $K_m V$", lines, expected, marker="o")})
+        flower = femllg.Simulation(mesh, material, m=(0, 0, 1), terms=[_Untwisted()]).relax()
+        vortex = femllg.Simulation(mesh, material, m=("15*nm", "50*nm - z", "y - 50*nm")).relax()
+        tables += [flower, vortex]
+        rows.append([flower["E_total"][-1], vortex["E_total"][-1], flower["E_planes"][-1]])
+    return dict(zip(("flower", "vortex", "planes"), np.transpose(rows) / (Km * edge**3), strict=True))
 
 
 def problem_4() -> Result:
