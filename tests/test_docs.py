@@ -52,7 +52,7 @@ def what_pages_take_for_granted(text):
 def test_a_pages_code_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = PAGES[name].read_text("utf-8")
-    if name in ("tutorial", "shapes"):
+    if name in ("tutorial", "shapes", "parts"):
         gmsh_or_skip()
     names = what_pages_take_for_granted(text)
     for language, title, code in BLOCK.findall(text):

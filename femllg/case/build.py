@@ -18,7 +18,6 @@ from femllg.inputs.scope import Scope, scoped
 from femllg.inputs.units import quantity
 from femllg.inputs.variables import define
 from femllg.mesh import Mesh
-from femllg.mesh.mesh import as_film
 from femllg.mesh.subdivide import subdivided
 from femllg.model import material
 from femllg.output.folder import CHECKPOINT_SECONDS
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 _MESH_KEYS = {
     "file": ("file", "unit", "merge", "thickness", "film"),
-    "box": ("box", "cells", "unit", "regions", "film"),
+    "box": ("box", "cells", "unit", "regions", "whole_bricks", "film"),
     "point": ("point", "volume"),
 }
 _NEEDED = {"unit": 'the length unit of the coordinates, such as unit = "nm"', "cells": "cells = [nx, ny, nz]"}
@@ -105,26 +104,25 @@ def _refined_mesh(case: Case, regions: Regions) -> Mesh:
 
 
 def _mesh(case: Case, table: dict[str, Any], regions: Regions) -> Mesh:
-    if spelled("shape", table):
-        common = ("shape", "unit", "cell_size", "film")
+    if spelled("shape", table) or spelled("part", table):
+        common = ("shape", "part", "unit", "cell_size", "film")
         keys = {spelled(key, common) or key: value for key, value in table.items()}
         materials = fineness.needs(regions.all_materials(), case.tables["mesh"])
         with case.blamed("mesh"):
             _require(keys, ["unit"])
             if reserved := {"kind", "material"} & set(keys):
                 raise InputError(f"{reserved.pop()}: unknown key.")
-            film = keys.pop("film", False)
-            return as_film(femllg.mesh.shape(keys.pop("shape"), material=materials, **keys), film)
+            return femllg.mesh.shape(keys.pop("shape", None), material=materials, **keys)
     with case.blamed("mesh"):
         keys = check_keys(
-            table, ["shape", "fineness", *(key for known in _MESH_KEYS.values() for key in known)], "mesh"
+            table, ["shape", "part", "fineness", *(key for known in _MESH_KEYS.values() for key in known)], "mesh"
         )
         if not flag(keys.get("point", False), "point"):
             keys.pop("point", None)
         kinds = [kind for kind in _MESH_KEYS if kind in keys]
         if len(kinds) != 1:
             given = f", not {' and '.join(kinds)}" if kinds else ""
-            raise InputError(f"mesh: give one of file, box, shape or point = true{given}.")
+            raise InputError(f"mesh: give one of file, box, shape, [[mesh.part]] or point = true{given}.")
         kind = kinds[0]
         # A unit does no harm on a point, so that a mesh can be swapped for one with little editing.
         for key in keys.keys() - {*_MESH_KEYS[kind], "unit"}:
@@ -133,11 +131,8 @@ def _mesh(case: Case, table: dict[str, Any], regions: Regions) -> Mesh:
         if kind == "point":
             return femllg.mesh.point(keys.get("volume", 1.0))
         if kind == "box":
-            mesh = femllg.mesh.box(keys["box"], keys["cells"], keys["unit"], keys.get("regions"))
-        else:
-            options = {key: keys[key] for key in ("merge", "thickness", "film") if key in keys}
-            mesh = femllg.mesh.read_mesh(keys["file"], keys["unit"], **options)
-        return as_film(mesh, keys.get("film", False))
+            return femllg.mesh.box(keys.pop("box"), **keys)
+        return femllg.mesh.read_mesh(keys.pop("file"), **keys)
 
 
 def _require(keys: Mapping[str, Any], needed: list[str]) -> None:

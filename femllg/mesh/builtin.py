@@ -18,6 +18,7 @@ from femllg.mesh.layers import mirrored_layers
 from femllg.mesh.limits import require_room
 from femllg.mesh.mesh import Mesh, metres_per
 from femllg.mesh.recipe import Geometry, Recipe
+from femllg.mesh.repair import listed
 from femllg.mesh.scale import length, size_warnings
 from femllg.numerics.arrays import Bools, Floats, Ints
 
@@ -46,7 +47,15 @@ def point(volume: float | str = 1.0) -> Mesh:
     )
 
 
-def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = None, *, film: bool = False) -> Mesh:
+def box(
+    size: Any,
+    cells: Any,
+    unit: str,
+    regions: Mapping[str, Any] | None = None,
+    *,
+    whole_bricks: bool | None = None,
+    film: bool = False,
+) -> Mesh:
     """A box of bricks with a corner at the origin. Its sides are the surfaces xmin, xmax, ymin, ymax, zmin and zmax.
 
     Each brick is cut into six tetrahedra, as the mirror image of its neighbours. So the mesh has the box's mirror
@@ -59,6 +68,8 @@ def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = No
         regions: For each name, a formula or a function of x, y and z (in metres) that is true at the centres of its
             cells. The regions are tagged from 1 in order. Where two overlap, the later one has the cells. Cells that
             match none form the region "rest", with the tag 0.
+        whole_bricks: Whether the regions are tested at the centres of the bricks instead, so that their borders are
+            steps and not sawteeth. The default is that of `film`.
         film: Whether m is held uniform along z within each magnetic layer.
 
     Example:
@@ -76,12 +87,18 @@ def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = No
     names = {0: "0"}
     tags_alike: Ints = np.zeros(6 * math.prod(counts), np.uint8)  # were all bricks cut alike
     tags = tags_alike
+    film = flag(film, "film")
+    whole = film if whole_bricks is None else flag(whole_bricks, "whole_bricks")
     if regions:
-        tags_alike = _mark(regions, geometry.centroids(points * scale, _cut_alike(counts)))
+        centres = geometry.centroids(points * scale, _cut_alike(counts))
+        tags = _mark(regions, centres.reshape(-1, 6, 3).mean(axis=1)).repeat(6) if whole else _mark(regions, centres)
+        tags_alike = tags
     tetrahedra = _cut(_mirrored_bricks(tags_alike.reshape(*counts, 6)))
+    warnings = [*size_warnings(points, unit, scale), *formula_slips({"regions": regions}, points * scale)]
     if regions:
-        tags = _mark(regions, geometry.centroids(points * scale, tetrahedra))
+        tags = tags if whole else _mark(regions, geometry.centroids(points * scale, tetrahedra))
         names = _names(regions, tags)
+        warnings += _sawteeth(tags, names) if whole_bricks is None else []
     keys = {"box": lengths, "cells": counts, "scale": scale, "regions": [names, tags_alike]}
     return Mesh._from_parts(
         points=points,
@@ -91,9 +108,9 @@ def box(size: Any, cells: Any, unit: str, regions: Mapping[str, Any] | None = No
         tags=tags.astype(np.int64),
         regions=names,
         surfaces=_sides(points, tetrahedra),
-        warnings=[*size_warnings(points, unit, scale), *formula_slips({"regions": regions}, points * scale)],
+        warnings=warnings,
         format="box",
-        film=flag(film, "film"),
+        film=film,
         _recipe=Recipe(keys, partial(_of_format_1, lengths, counts, tags_alike)),
     )
 
@@ -182,6 +199,19 @@ def _mark(regions: Mapping[str, Any], centroids: Floats) -> Ints:
             raise InputError(f'{key}: must be true or false at each cell, as "x < 20*nm" is')
         tags[np.broadcast_to(inside != 0, tags.shape)] = tag
     return tags
+
+
+def _sawteeth(tags: Ints, names: dict[int, str]) -> list[str]:
+    bricks = tags.reshape(-1, 6)
+    torn = bricks[(bricks != bricks[:, :1]).any(axis=1)]
+    if not len(torn):
+        return []
+    regions = listed([repr(names[tag]) for tag in np.unique(torn.max(axis=1)).tolist()], 5)
+    return [
+        f"the border of the region {regions} runs through {len(torn)} of the bricks, where it makes sawteeth. Give "
+        "whole_bricks = true to have it follow the bricks, or build the sample from parts for a smooth border. "
+        "whole_bricks = false keeps the sawteeth without this warning"
+    ]
 
 
 def _names(regions: Mapping[str, Any], tags: Ints) -> dict[int, str]:

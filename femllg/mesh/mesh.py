@@ -45,6 +45,8 @@ class Mesh:
     surfaces: dict[str, Ints]
     surface_tags: dict[int, str]
     orientations: dict[int, Floats]  # by tag; the rows are the crystal axes in sample coordinates
+    copy_of_cell: Ints | None = None  # in a sample of parts: the copy of a part that each cell belongs to
+    copy_axes: Floats | None = None  # (copies, 4, 3): the x, y and z of each, and its `axis`, in sample coordinates
     point_data: dict[str, Floats]
     repairs: list[str]
     warnings: list[str]
@@ -159,6 +161,8 @@ class Mesh:
             surfaces=surfaces,
             surface_tags={tag: name for tag, name in self.surface_tags.items() if name in surfaces},
             orientations={tag: axes for tag, axes in self.orientations.items() if tag in present},
+            copy_of_cell=None if self.copy_of_cell is None else self.copy_of_cell[mask],
+            copy_axes=self.copy_axes,
             point_data={name: values[used] for name, values in self.point_data.items()},
             repairs=list(self.repairs),
             warnings=list(self.warnings),

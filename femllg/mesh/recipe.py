@@ -15,6 +15,7 @@ class Geometry(NamedTuple):
     cells: Ints
     tags: Ints
     surfaces: dict[str, Ints]
+    copy_of_cell: Ints | None = None
 
 
 class Recipe(NamedTuple):

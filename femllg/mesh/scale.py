@@ -11,14 +11,38 @@ from femllg.numerics.arrays import Floats
 SMALLEST, LARGEST = 5e-10, 1e-3  # metres: about two atoms, and far beyond what cells of a few nm can fill
 
 
-def length(given: Any, scale: float, name: str) -> float:
-    """A positive length in the mesh's unit, from a bare number in that unit or a string with its own."""
+def is_bare(given: Any) -> bool:
+    """Whether it is a number without a unit, and so in the mesh's own."""
     try:
-        bare = np.isfinite(float(given)) if isinstance(given, str) else not has_unit(given)
+        return bool(np.isfinite(float(given))) if isinstance(given, str) else not has_unit(given)
     except ValueError:
-        bare = False
+        return False
+
+
+def is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0)
+
+
+def coordinate(given: Any, scale: float, name: str) -> float:
+    """A length of either sign in the mesh's unit, from a bare number in that unit or a value with its own."""
+    value = quantity(given, "m", name)
     # Rounded so that "30 nm" is exactly 30 in a mesh of nanometres.
-    value = quantity(given, "m", name) if bare else float(f"{quantity(given, 'm', name) / scale:.15g}")
+    return value if is_bare(given) else float(f"{value / scale:.15g}")
+
+
+def coordinates(given: Any, scale: float, name: str) -> Floats:
+    """A place or a step (3,), whose z may be left out."""
+    if not is_list(given) or len(given) not in (2, 3):
+        raise InputError(f"{name}: expected [x, y] or [x, y, z], not {given!r:.60}")
+    found = np.array([coordinate(value, scale, name) for value in [*given, 0][:3]])
+    if np.abs(found).max() > 1e30:
+        raise InputError(f"{name}: {given!r:.60} is too far away")
+    return found
+
+
+def length(given: Any, scale: float, name: str) -> float:
+    """A positive `coordinate`."""
+    value = coordinate(given, scale, name)
     if not 1e-30 < value < 1e30:
         raise InputError(f"{name}: must be a positive length, not {given!r}")
     return value

@@ -32,6 +32,7 @@ AXES = ("Ku_axis", "D_axis", "cubic_axes")
 BIASES = {"H_bias": "A/m", "B_bias": "T"}
 KEYS = (*UNITS, *AXES, *BIASES, "uniaxial", "magnetic", "frozen")
 GRAIN = "grain"  # in place of an axis: the region's crystal axes, as the mesh gives them
+PART = "part"  # or those of each part of the sample, as it is turned
 
 _Z = np.array([0.0, 0.0, 1.0])
 _DEFAULTS: dict[str, Any] = {"alpha": np.nan, "gamma": GAMMA, "Ku_axis": _Z, "D_axis": _Z, "cubic_axes": np.eye(3)}
@@ -88,7 +89,7 @@ class Material:
         alpha: Gilbert's damping.
         gamma: The gyromagnetic ratio in m/(A·s). The default is 2.2128e5.
         Ku, Ku2, Ku_axis: Uniaxial anisotropy of first and second order in J/m³, and its axis. Any axis may be "grain",
-            for the mesh's orientations.
+            for the mesh's orientations, or "part", for those of its parts.
         uniaxial: More such anisotropies: a list of dicts, each with those three keys.
         K1, K2, cubic_axes: Cubic anisotropy in J/m³, and two of its axes. Ku, Ku2, K1 and K2 may depend on t.
         H_bias, B_bias: A fixed field, such as an exchange bias: a vector in A/m or in tesla.
@@ -183,8 +184,8 @@ def parse(name: str, given: Any) -> Any:
         return [Value(given, "", key)]
     if key in ("magnetic", "frozen"):
         return flag(given, key)
-    if key in AXES and isinstance(given, str) and given.strip().lower() == GRAIN:
-        return GRAIN
+    if key in AXES and isinstance(given, str) and given.strip().lower() in (GRAIN, PART):
+        return given.strip().lower()
     if key != "cubic_axes":
         unit = (UNITS | BIASES).get(key, "")
         values = [Value(given, unit, name, size=1 if key in UNITS else 3, time=key in _IN_TIME)]
@@ -307,6 +308,10 @@ def _in_region(mesh: Mesh, tag: int | None, material: Material, key: str, cells:
             if tag not in mesh.orientations:
                 raise InputError("Ku_axis: missing. Ku needs its axis, such as Ku_axis = [0, 0, 1].")
             value = GRAIN
+        if isinstance(value, str) and value == PART:
+            if mesh.copy_axes is None or mesh.copy_of_cell is None:
+                raise InputError(f'{key}: "{PART}" needs a mesh that is made of parts. Give the axis.')
+            return mesh.copy_axes[mesh.copy_of_cell[cells], slice(3) if key == "cubic_axes" else 3]
         if isinstance(value, str):
             if tag is None or tag not in mesh.orientations:
                 raise InputError(f'{key}: "{GRAIN}" needs a grain orientation, and the mesh has none. Give the axis.')

@@ -23,6 +23,7 @@ def mesh_entries(mesh: Mesh) -> dict[str, Any]:
         "mesh.points": mesh.points,
         "mesh.cells": mesh.cells,
         "mesh.tags": mesh.tags.astype(np.min_scalar_type(mesh.tags.max())),
+        **({} if mesh.copy_of_cell is None else {"mesh.copy_of_cell": mesh.copy_of_cell}),
         "mesh.surfaces": list(mesh.surfaces),
         **{f"mesh.surface.{number}": faces for number, faces in enumerate(mesh.surfaces.values())},
     }
@@ -44,7 +45,8 @@ def earlier_meshes(mesh: Mesh, state: Mapping[str, Any], folder: Path | None) ->
                 yield remeshed(mesh, geometry)
     elif state["mesh.recipe"] == digest(recipe.keys):
         surfaces = {name: state[f"mesh.surface.{number}"] for number, name in enumerate(state["mesh.surfaces"])}
-        geometry = Geometry(state["mesh.points"], state["mesh.cells"], state["mesh.tags"].astype(np.int64), surfaces)
+        tags = state["mesh.tags"].astype(np.int64)
+        geometry = Geometry(state["mesh.points"], state["mesh.cells"], tags, surfaces, state.get("mesh.copy_of_cell"))
         # On the very same cells, what differs is the user's choice of regions.
         if not (np.array_equal(geometry.cells, mesh.cells) and np.array_equal(geometry.points, mesh.points)):
             yield remeshed(mesh, geometry)

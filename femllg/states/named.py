@@ -17,7 +17,9 @@ class _Body:
     """The nodes in metres, and readers for keys that default to something about them."""
 
     def __init__(self, mesh: Mesh, name: str) -> None:
-        self.positions, self.name = mesh.positions, name
+        self.mesh = mesh
+        self.positions = mesh.positions
+        self.name = name
         self.low, self.high = mesh.positions.min(axis=0), mesh.positions.max(axis=0)
         self.extent = self.high - self.low
 
@@ -180,7 +182,23 @@ def wall(
     return -np.tanh(s) * domain + turn / np.linalg.norm(turn) / np.cosh(s)
 
 
-STATES: dict[str, Any] = {state.__name__: state for state in (random, vortex, antivortex, wall, vortex_wall, skyrmion)}
+def part(body: _Body, flipped: Any = 0, seed: Any = 0) -> Floats:
+    """Along the `axis` of each copy of a part, or against it with the probability `flipped`."""
+    mesh = body.mesh
+    if mesh.copy_axes is None or mesh.copy_of_cell is None:
+        raise InputError(f'{body.name}: "part" needs a mesh that is made of parts. Give a direction')
+    share = quantity(flipped, "", f"{body.name}.flipped")
+    if not 0 <= share <= 1:
+        raise InputError(f"{body.name}.flipped: expected a share from 0 to 1, not {flipped!r}")
+    draws = np.random.default_rng(whole_number(seed, f"{body.name}.seed")).random(len(mesh.copy_axes))
+    last = np.zeros(len(mesh.points), int)  # where parts meet, the later one has the node
+    np.maximum.at(last, mesh.cells, mesh.copy_of_cell[:, None])
+    return (np.where(draws < share, -1, 1)[:, None] * mesh.copy_axes[:, 3])[last]
+
+
+STATES: dict[str, Any] = {
+    state.__name__: state for state in (random, vortex, antivortex, wall, vortex_wall, skyrmion, part)
+}
 
 
 def named_state(state: str, keys: dict[str, Any], mesh: Mesh, name: str) -> Floats:

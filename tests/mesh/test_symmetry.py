@@ -109,3 +109,16 @@ def test_the_error_of_a_spin_wave_is_near_that_of_finite_differences(section):
     k = 4 * np.pi / 40
     k_squared = np.linalg.eigvalsh(stiffness / np.sqrt(np.outer(weights, weights)))[4]
     assert 0.99 < (1 - k_squared / k**2) / (k**2 / 12) < (1.03 if section == (1, 1) else 1.33)
+
+
+def test_regions_of_a_box_follow_whole_bricks_on_request_and_in_a_film():
+    def strip(**keys):
+        return box((40, 20, 2), (8, 4, 1), "nm", {"left": "x < 12*nm"}, **keys)
+
+    assert "sawteeth" in strip().warnings[0] and strip(whole_bricks=False).warnings == []
+    assert np.array_equal(strip().tags, strip(whole_bricks=False, film=True).tags)
+    for mesh in (strip(whole_bricks=True), strip(film=True)):
+        assert (
+            mesh.points[mesh.cells[mesh.tags == 1], 0].max() == 10 == mesh.points[mesh.cells[mesh.tags == 0], 0].min()
+        )
+        assert mesh.warnings == []

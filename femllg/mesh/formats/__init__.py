@@ -4,7 +4,7 @@ import re
 from importlib import import_module
 
 from femllg.errors import InputError
-from femllg.mesh.formats.source import Source
+from femllg.mesh.formats.source import Source, geo_advice
 from femllg.mesh.raw import Raw
 
 _NUMBER = rb"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?"
@@ -44,6 +44,9 @@ _MESHIO = {".meshb": "medit", ".su2": "su2", ".ugrid": "ugrid", ".mdpa": "mdpa",
 _REFUSED = {
     rb"\A\s*solid[\s\S]*?facet|\Aply\s|\AOFF\s": "surface",
     rb"\A\s*ISO-10303-21": 'it is a STEP geometry, not a mesh. Have it meshed with shape = "step"',
+    rb"\A\x00\x06\x00\x02": 'it is a GDS layout, not a mesh. Have it meshed with shape = "gds" and a thickness',
+    rb"\A\s*(?:999\s++[^\n]*+\s*+)*+0\s+SECTION": 'it is a DXF drawing. Have it meshed with shape = "dxf"',
+    rb"\A(?:\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*)": 'it is a picture. Have its outline meshed with shape = "picture"',
     rb"(?i)\A\s*#\s*OOMMF": "it is an OVF field, not a mesh. It can be the initial state of a box",
     rb"\A\s*\(\d+\s": "it is a Fluent mesh, which is not read. Export it as Gambit neutral, Abaqus or Nastran",
 }
@@ -85,6 +88,8 @@ def _by_format(source: Source) -> Raw:
     head, suffix = source.data[: 2**16], source.suffix
     if suffix in _EXTENSIONS["tetgen.read"] and re.match(_COMMENTS + rb"\d+(?:[ \t]+\d+){0,3}\s*[#\n]", head):
         return _call("tetgen.read", source)
+    if suffix in (".geo", ".geo_unrolled") and not head.lstrip().startswith(b"$MeshFormat"):
+        raise InputError(geo_advice(source.path))
     for signature, reader in _SIGNATURES.items():
         if re.search(signature, head):
             return _call(reader, source)

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import shlex
 import struct
 import zlib
 from collections.abc import Iterator
@@ -120,6 +121,13 @@ class Source:
 
     def _place(self) -> str:
         return f"{self.path}, line {self.line}" if self.line else str(self.path)
+
+
+def geo_advice(path: Path) -> str:
+    return (
+        "a .geo script can run any command, so femllg does not read one. If you trust it, mesh it with "
+        f'gmsh -3 {shlex.quote(path.name)}, and give file = "{path.stem}.msh". Or build the body from [[mesh.part]]'
+    )
 
 
 def _gunzip(packed: bytes) -> bytes:

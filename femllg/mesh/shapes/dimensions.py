@@ -1,7 +1,11 @@
 """The keys of a shape, checked as they are read."""
 
+from __future__ import annotations
+
+import os
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,7 +13,11 @@ from femllg.errors import InputError
 from femllg.inputs.keys import check_keys
 from femllg.inputs.units import quantity
 from femllg.mesh.limits import require_room
-from femllg.mesh.scale import length
+from femllg.mesh.scale import coordinates, is_list, length
+from femllg.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from femllg.mesh.formats.source import Source
 
 CELLS_PER_CUBE = 6  # tetrahedra in a cube whose side is the cell size, at most
 SLENDEREST = 1e5  # a dimension is at least the cell size over this
@@ -26,9 +34,31 @@ class Dimensions:
     cell_size: float  # in `unit`
     format_1: bool = False  # whether to mesh without mirror planes, as for the checkpoints of that format
     expected_cells: float = 0
+    common: tuple[str, ...] = ()  # keys that are read elsewhere, and are known here only to recognise them misspelt
 
     def allow(self, *names: str) -> None:
-        self.keys = check_keys(self.keys, [*names, "time_limit", "cell_size"])  # the last, to recognise it misspelt
+        self.keys = check_keys(self.keys, [*names, *self.common])
+
+    def has(self, name: str) -> bool:
+        """Whether a length is given whose default is 0."""
+        return name in self.keys and not (isinstance(self.keys[name], int | float) and self.keys[name] == 0)
+
+    def points(self, name: str) -> Floats:
+        """Pairs of coordinates (k, 2)."""
+        given = self.keys[self.one_of(name)]
+        if not is_list(given) or not len(given) or not all(is_list(pair) and len(pair) == 2 for pair in given):
+            raise InputError(f"{name}: expected pairs of coordinates, as [[0, 0], [40, 0], [0, 30]], not {given!r:.60}")
+        return np.array([coordinates(pair, self.scale, name)[:2] for pair in given])
+
+    def source(self) -> Source:
+        from femllg.mesh.formats.source import Source, geo_advice
+
+        path = self.keys[self.one_of("file")]
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"file: expected a path, not {path!r}")
+        if Path(path).suffix.lower() == ".geo":
+            raise InputError(f"file: {geo_advice(Path(path))}")
+        return Source(Path(path))
 
     def seconds(self, more: float = 0) -> float:
         """How long Gmsh may take. `more` is for work that the count of cells does not show."""

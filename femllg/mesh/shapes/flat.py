@@ -1,7 +1,7 @@
 """Outlines in the x-y plane, extruded upwards from z = 0 in whole layers of cells."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -18,28 +18,39 @@ from femllg.mesh.shapes.mirrors import unfolded
 from femllg.numerics.arrays import Floats, Ints
 
 _ROUND, _HOLLOW = ("radius", "diameter"), ("radius", "diameter", "inner_radius", "inner_diameter")
-_OUTLINES: dict[str, tuple[str, ...]] = {"disc": _ROUND, "cylinder": _ROUND, "ring": _HOLLOW, "tube": _HOLLOW}
-_OUTLINES |= {"ellipse": ("radii",), "rectangle": ("size",)}
+OUTLINES: dict[str, tuple[str, ...]] = {"disc": _ROUND, "cylinder": _ROUND, "ring": _HOLLOW, "tube": _HOLLOW}
+OUTLINES |= {"ellipse": ("radii",), "rectangle": ("size",)}
 # A prism's corners are 0 to 2 below and 3 to 5 above. Each side is cut from its earlier corner below.
 _PRISM_CUT = [[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]]
 
 
-def extruded(given: Dimensions) -> Raw:
-    outline, own = given.kind, ["thickness", "height", "layers"]
-    if outline == "stack":
-        named = [value for key, value in given.keys.items() if key.lower() == "outline"]
-        if not named:
-            raise InputError('outline: missing. The shape stack needs one, such as "disc" or "rectangle"')
-        outline, own = choice(named[0], _OUTLINES, "outline"), ["layers", "outline"]
-    given.allow(*_OUTLINES[outline], *own)
-    if "radius" in _OUTLINES[outline]:
+def outline_of(given: Dimensions, known: Collection[str]) -> tuple[str, list[str]]:
+    """The kind of outline, and the keys that a shape of this kind has beside those of its outline."""
+    if given.kind != "stack":
+        return given.kind, ["thickness", "height", "layers"]
+    named = [value for key, value in given.keys.items() if key.lower() == "outline"]
+    if not named:
+        raise InputError('outline: missing. The shape stack needs one, such as "disc" or "rectangle"')
+    return choice(named[0], known, "outline"), ["layers", "outline"]
+
+
+def half_widths_of(given: Dimensions, outline: str) -> tuple[Floats, float]:
+    """Half the outline's extent along x and y, and the radius of its hole."""
+    if "radius" in OUTLINES[outline]:
         half_widths = np.full(2, given.radius())
     else:
-        half_widths = np.array(given.lengths(_OUTLINES[outline][0], 2)) / (2 if outline == "rectangle" else 1)
+        half_widths = np.array(given.lengths(OUTLINES[outline][0], 2)) / (2 if outline == "rectangle" else 1)
     hole = given.radius("inner_") if outline in ("ring", "tube") else 0.0
     if hole >= half_widths[0]:
         raise InputError(f"inner_radius: {hole:g} must be less than the radius, {half_widths[0]:g}")
-    layers = _layers(given, [name for name in own if name != "outline"])
+    return half_widths, hole
+
+
+def extruded(given: Dimensions) -> Raw:
+    outline, own = outline_of(given, OUTLINES)
+    given.allow(*OUTLINES[outline], *own)
+    half_widths, hole = half_widths_of(given, outline)
+    layers = layers_of(given, own)
     given.require_room(2 * (half_widths[0] + hole), 2 * (half_widths[1] - hole), sum(t for _, t in layers))
 
     # Across a thin wall, two chords a cell size long would cross each other.
@@ -72,9 +83,9 @@ def _whole_plan(sector: Floats, triangles: Ints, diagonal: bool) -> tuple[Floats
     return points, np.take_along_axis(triangles, rank[original[triangles]].argsort(axis=1), axis=1)
 
 
-def _layers(given: Dimensions, keys: list[str]) -> list[tuple[str, float]]:
+def layers_of(given: Dimensions, keys: list[str]) -> list[tuple[str, float]]:
     """The name and thickness of each layer from the bottom up."""
-    if (key := given.one_of(*keys)) != "layers":
+    if (key := given.one_of(*(key for key in keys if key != "outline"))) != "layers":
         return [(given.kind, given.length(key))]
     layers = given.keys["layers"]
     if isinstance(layers, Mapping):
@@ -92,13 +103,23 @@ def _layers(given: Dimensions, keys: list[str]) -> list[tuple[str, float]]:
     return found
 
 
+def layer_count(thickness: float, cell_size: float, even: bool = True) -> int:
+    """The cells across a layer: one, or an `even` number, so that the layer is its own mirror image."""
+    count = max(math.ceil(thickness / cell_size - 1e-9), 1)
+    return count + count % 2 if even and count > 1 else count
+
+
+def prism_cells(below: Ints, plane: int, mirrored: bool) -> Ints:
+    """Three tetrahedra on each triangle, up to the nodes whose numbers are higher by `plane`."""
+    above = below + plane
+    return np.hstack([above, below] if mirrored else [below, above])[:, _PRISM_CUT].reshape(-1, 4)
+
+
 def _extrude(given: Dimensions, plan: Floats, triangles: Ints, layers: list[tuple[str, float]]) -> Raw:
     raw, heights, tags = Raw(given.kind), [0.0], []
     numbers = {name: tag for tag, name in enumerate(dict.fromkeys(name for name, _ in layers), 1)}
     for name, thickness in layers:  # layers of one name form one region
-        count = math.ceil(thickness / given.cell_size - 1e-9)
-        if count > 1 and not given.format_1:
-            count += count % 2  # so that the layer is its own mirror image
+        count = layer_count(thickness, given.cell_size, even=not given.format_1)
         heights += np.linspace(heights[-1], heights[-1] + thickness, count + 1)[1:].tolist()
         tags += [numbers[name]] * count
     require_room(3 * len(triangles) * len(tags), "cell_size")
@@ -107,9 +128,6 @@ def _extrude(given: Dimensions, plan: Floats, triangles: Ints, layers: list[tupl
         add_prisms(raw, triangles, tags)
     else:
         for level, mirrored in enumerate(mirrored_layers(np.array(tags))):
-            below = triangles + level * len(plan)
-            above = below + len(plan)
-            prisms = np.hstack([above, below] if mirrored else [below, above])
-            raw.add("tetra", prisms[:, _PRISM_CUT].reshape(-1, 4), tags[level])
+            raw.add("tetra", prism_cells(triangles + level * len(plan), len(plan), mirrored), tags[level])
     raw.region_names = {tag: name for name, tag in numbers.items()}
     return raw

@@ -1,31 +1,24 @@
-"""The child process of `mesher`: builds one body in Gmsh, meshes it, and saves the arrays.
+"""For the child process of `mesher`: builds one body in Gmsh, and meshes it.
 
 Lengths are in cell sizes, so Gmsh's absolute tolerances suit every unit. Each body returns the name of each of its
 volumes; a flat outline has none.
 """
 
-import json
-import os
-import shutil
-import sys
-import threading
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
+import gmsh
 import numpy as np
 
-try:
-    import gmsh
-
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-except (ImportError, OSError, AttributeError) as error:
-    print(f"{type(error).__name__}: {error}", file=sys.stderr)
-    sys.exit(3)
+from femllg.mesh.shapes.mesher import FILE
 
 SEGMENTS = 32  # edges round a full circle, at least
 GROWTH = 0.25  # of the length of the edges along a sector's straight sides, over the distance from a tight bend
-FOLDER = Path(sys.argv[-1])  # for the files that go to and from `mesher`
+
+gmsh.initialize(readConfigFiles=False, interruptible=False)
+_OPTIONS = {"General.Terminal": 0, "General.NumThreads": 1, "Mesh.MeshSizeMax": 1, "Mesh.MeshSizeFromPoints": 0}
+for _name, _value in (_OPTIONS | {"Mesh.MeshSizeFromCurvature": SEGMENTS}).items():
+    gmsh.option.setNumber(_name, _value)
 model, occ, geo = gmsh.model, gmsh.model.occ, gmsh.model.geo
 
 
@@ -87,7 +80,7 @@ def step(cell_size: float, most_cubes: float) -> dict[int, str]:
     # Left alone, every small fillet would be given a full circle's edges and pass their size on to its neighbours.
     gmsh.option.setNumber("Mesh.MeshSizeMin", 0.25)
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-    solids = [entity for entity in occ.importShapes(str(FOLDER / "body.step")) if entity[0] == 3]
+    solids = [entity for entity in occ.importShapes(FILE) if entity[0] == 3]
     occ.synchronize()
     if not solids:
         raise ValueError("the file holds no solid")
@@ -149,20 +142,8 @@ def polyhedra(points: list[Any], grains: list[list[list[int]]], box: list[float]
     return names
 
 
-def end_with_parent() -> None:
-    """Nothing is ever sent on standard input, so reading returns only when the parent has gone."""
-    os.read(sys.stdin.fileno(), 1)
-    shutil.rmtree(FOLDER, ignore_errors=True)
-    os._exit(1)
-
-
-def main(body: str) -> None:
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    options = {"General.Terminal": 0, "General.NumThreads": 1, "Mesh.MeshSizeMax": 1, "Mesh.MeshSizeFromPoints": 0}
-    options |= {"Mesh.MeshSizeFromCurvature": SEGMENTS}
-    for name, value in options.items():
-        gmsh.option.setNumber(name, value)
-    names = globals()[body](**json.loads((FOLDER / "arguments.json").read_bytes()))
+def main(body: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    names = globals()[body](**arguments)
     model.mesh.generate(3 if names else 2)
     ids, coordinates, _ = model.mesh.getNodes()
     blocks = [model.mesh.getElementsByType(4, volume)[1].reshape(-1, 4) for volume in names]
@@ -172,14 +153,9 @@ def main(body: str) -> None:
     used, cells = np.unique(cells, return_inverse=True)
     order = np.argsort(ids)
     labels = list(dict.fromkeys(names.values()))
-    np.savez(
-        FOLDER / "mesh.npz",
-        points=coordinates.reshape(-1, 3)[order[np.searchsorted(ids[order], used)]],
-        cells=cells.reshape(-1, 4 if names else 3),
-        tags=np.repeat([labels.index(name) + 1 for name in names.values()], [len(block) for block in blocks]),
-        names=np.array(labels, str),
-    )
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])
+    return {
+        "points": coordinates.reshape(-1, 3)[order[np.searchsorted(ids[order], used)]],
+        "cells": cells.reshape(-1, 4 if names else 3),
+        "tags": np.repeat([labels.index(name) + 1 for name in names.values()], [len(block) for block in blocks]),
+        "names": np.array(labels, str),
+    }

@@ -20,7 +20,11 @@ LIBRARIES = (
     "libxcursor1 libxfixes3 libxft2 libxinerama1 libfontconfig1 libgomp1"
 )
 CANNOT_LOAD = 3  # the exit status of the script when Gmsh does not import
-SCRIPT = Path(__file__).with_name("gmsh_script.py")
+FILE = "body.step"  # the name under which the child finds a file's content; Gmsh goes by its ending
+
+
+class GmshFailure(InputError):
+    """Gmsh ran, and gave up."""
 
 
 @remembered
@@ -31,31 +35,41 @@ def run_gmsh(body: str, seconds: float, file: bytes = b"", **arguments: Any) -> 
     """
     if importlib.util.find_spec("gmsh") is None:
         raise InputError(INSTALL)
+    found = run_child(body, seconds, file, arguments)
+    if isinstance(found, str):
+        raise GmshFailure(f"shape: Gmsh could not mesh it ({found}). Try another cell_size")
+    return found
+
+
+def run_child(body: str, seconds: float, file: bytes, arguments: dict[str, Any]) -> dict[str, Any] | str:
+    """The arrays that `child` saves, or its last words if it fails."""
     with TemporaryDirectory(prefix="femllg-gmsh-") as name:
         folder = Path(name)
-        (folder / "arguments.json").write_text(json.dumps(arguments, default=np.ndarray.tolist), encoding="utf-8")
-        (folder / "body.step").write_bytes(file)
+        text = json.dumps(arguments, default=lambda array: array.tolist())
+        (folder / "arguments.json").write_text(text, encoding="utf-8")
+        (folder / FILE).write_bytes(file)
         status = _wait_for(body, folder, seconds)
         if not status:
             with np.load(folder / "mesh.npz") as arrays:
                 return dict(arrays)
         errors = (folder / "errors.txt").read_text(encoding="utf-8", errors="replace")
     said = (errors.strip().splitlines() or ["it crashed"])[-1][:300]
-    if status == CANNOT_LOAD:
+    if status == CANNOT_LOAD and body != "gds":
         raise InputError(INSTALL if "ModuleNotFound" in said else f"shape: Gmsh does not load ({said}). {LIBRARIES}")
-    raise InputError(f"shape: Gmsh could not mesh it ({said.removeprefix('Exception: ')}). Try another cell_size")
+    return said.removeprefix("Exception: ").removeprefix("ValueError: ")
 
 
 def _wait_for(body: str, folder: Path, seconds: float) -> int:
     """The script's exit status. It ends itself when its standard input closes, as that does however femllg ends."""
+    paths = [*filter(None, sys.path), str(Path(__file__).parents[3])]  # the last, if femllg was found in "."
     with (
         (folder / "errors.txt").open("wb") as errors,
         subprocess.Popen(
-            [sys.executable, "-P", str(SCRIPT), body, str(folder)],
+            [sys.executable, "-P", "-m", "femllg.mesh.shapes.child", body, str(folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=errors,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OMP_NUM_THREADS": "1"},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, paths)), "OMP_NUM_THREADS": "1"},
         ) as process,
     ):
         try:

@@ -1,7 +1,5 @@
 """Spheres and ellipsoids about the origin, and the solids of STEP and STL files."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +7,6 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.mesh import limits, topology
 from femllg.mesh.formats.isolated import meshio_arrays
-from femllg.mesh.formats.source import Source
 from femllg.mesh.raw import Raw
 from femllg.mesh.repair import check_nodes, place
 from femllg.mesh.shapes.dimensions import CELLS_PER_CUBE, Dimensions
@@ -45,17 +42,10 @@ def ellipsoid(given: Dimensions) -> Raw:
     return from_gmsh(given, arrays)
 
 
-def _source(given: Dimensions) -> Source:
-    given.allow("file")
-    path = given.keys[given.one_of("file")]
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"file: expected a path, not {path!r}")
-    return Source(Path(path))
-
-
 def step(given: Dimensions) -> Raw:
     """The file's numbers are taken as they stand, in `unit`: few CAD programs can draw in nanometres."""
-    source = _source(given)
+    given.allow("file")
+    source = given.source()
     seconds = given.seconds(_SECONDS_FOR_FILE)
     with source.blamed():
         if not source.data.lstrip().startswith(b"ISO-10303-21"):
@@ -73,7 +63,8 @@ def step(given: Dimensions) -> Raw:
 
 
 def stl(given: Dimensions) -> Raw:
-    source = _source(given)
+    given.allow("file")
+    source = given.source()
     with source.blamed():
         arrays = meshio_arrays(source, "stl")
         points, triangles = arrays["points"].astype(float), arrays.get("cells/0/triangle", np.empty((0, 3), int))
