@@ -51,6 +51,8 @@ _USUAL = {
     "conductivity": _Usual("S/m", 1e-4, 1e10, (), 1e20),
     **dict.fromkeys(("H", "H_path", "H_bias"), _H),
     **dict.fromkeys(("B", "B_path", "B_bias"), _B),
+    "drive_H": _H._replace(low=0, meant=()),
+    "drive_B": _B._replace(high=0.1),  # a drive for a linear response is weak
     "duration": _Usual("s", 1e-17, 2e-3, ("ns", "ps")),
     **dict.fromkeys(("dt", "max_dt"), _Usual("s", 1e-19, 1e-6, ("ps", "fs", "ns"))),
     "temperature": _Usual("K", 1e-6, 1e4, ()),
@@ -78,7 +80,7 @@ _GAMMAS = {
     "rad/(us Oe)": 1e10 * MU0,
     "as the g-factor": GAMMA / 2.0023,
 }
-_VECTORS = ("H", "B", "H_bias", "B_bias", "j")
+_VECTORS = ("H", "B", "H_bias", "B_bias", "drive_H", "drive_B", "j")
 _ENVELOPES = {"exp", "tanh", "cosh", "erf", "sinc", "waveform"}  # a stage may hold only the tail of such a pulse
 _PLACES = 64  # at which a value that changes in time is sampled
 _TIMES = 257

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,6 @@ class Current:
     resistance: float
     j: Floats
     potential: Floats
-    _fields: dict[bytes, Floats] = field(default_factory=dict, init=False)  # its Oersted fields, once they are known
 
     def save(self, path: str | Path) -> None:
         """Write a VTU file with `potential`, and `j` averaged over the conducting cells round each node."""
@@ -83,6 +82,7 @@ class Conductor:
     def __init__(self, mesh: Mesh, materials: Materials, magnet: Ints) -> None:
         self.mesh, self.magnet, self._materials = mesh, magnet, materials
         self._solved: dict[tuple[bytes, ...], Current] = {}
+        self.oersted_fields: dict[tuple[bytes, bytes], Floats] = {}  # of an ampere, kept for later stages
 
     @cached_property
     def conductivity(self) -> Floats:

@@ -48,7 +48,7 @@ def stage_doubts(stage: Stage, problem: Problem, t: float, written: bool) -> Ite
             yield from slips({key: value.given}, setting._replace(points=problem.mesh.centroids[cells]))
     yield from stage.context.warnings
     for term in stage.field.terms:
-        if isinstance(term, ShapedField) and not term.solved and term.keys.keys() & {"file", "factor"}:
+        if isinstance(term, ShapedField) and "current" not in term.keys and term.keys.keys() & {"file", "factor"}:
             yield from field_slips(term.keys.name, term.largest(t, duration), term.steady, setting)
     for key, slack in (("table_every", _ROUNDING), ("snapshot_every", _SNAPSHOT_SLACK)):
         if 0 < duration * slack < (interval := stage.parsed.get(key) or 0.0):

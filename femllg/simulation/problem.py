@@ -60,16 +60,13 @@ class Problem:
         if frozen.any():
             require_free_nodes(self.space, frozen)
         self.courses = courses(mesh, materials, magnetic)
-        self._materials = materials
+        self._materials = dict(materials) if isinstance(materials, Mapping) else materials
         self._magnetic = magnetic
-
-        def of_boundaries(A: Floats) -> list[Term]:
-            terms = boundary_terms(self.space, magnet, mesh, surface_anisotropy, cuts.links(A))
-            return [*terms, Seam(self.space, seams, A, frozen)] if len((seams := cuts.seams()).a) else terms
-
-        self._of_boundaries = of_boundaries
+        self._uncut = magnet
+        self._cuts = cuts
+        self._surfaces = surface_anisotropy
         self._stray_terms = stray_terms(self.space, demag)
-        self._boundary_terms = of_boundaries(self.constants["A"])
+        self._boundary_terms = self._of_boundaries(self.constants["A"])
         self._user_terms = [UserTerm(self.space, term) for term in user_terms]
         terms = self._terms(self.constants, self.courses)
         self.field = EffectiveField(self.space, terms)
@@ -109,6 +106,12 @@ class Problem:
         same_exchange = constants["A"] is self.constants["A"] or np.array_equal(constants["A"], self.constants["A"])
         boundaries = self._boundary_terms if same_exchange else self._of_boundaries(constants["A"])
         return [*material_terms(self.space, constants, in_time), *self._stray_terms, *boundaries, *self._user_terms]
+
+    def _of_boundaries(self, A: Floats) -> list[Term]:
+        terms = boundary_terms(self.space, self._uncut, self.given_mesh, self._surfaces, self._cuts.links(A))
+        if len((seams := self._cuts.seams()).a):
+            terms.append(Seam(self.space, seams, A, self.constants["frozen"] != 0))
+        return terms
 
     def state(self, given: Any) -> Floats:
         """Unit vectors in solver order, from whatever a user may give as m.

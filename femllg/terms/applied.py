@@ -3,18 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from femllg.constants import MU0
 from femllg.errors import InputError
 from femllg.inputs.values import Value
 from femllg.model.tables import Keys, tables
-from femllg.numerics.arrays import Bools, Floats
 from femllg.terms.context import StageContext
 from femllg.terms.drive import Drive
 from femllg.terms.field_file import read_field
-from femllg.terms.sites import Sites, across_layers, at_nodes
-from femllg.terms.torque import Solved, between_contacts
+from femllg.terms.oersted import OerstedField
+from femllg.terms.sites import across_layers, at_nodes
 from femllg.terms.zeeman import ShapedField, Zeeman
 
 SOURCES = ("value", "file", "current")
@@ -66,19 +63,4 @@ def _from_table(context: StageContext, keys: Keys, unit: str) -> Zeeman:
     if "file" in keys:
         values = read_field(keys, sites, space.mesh, unit, context.warnings)
         return ShapedField(space, sites, [Drive.constant(values), *factors], TO_A_PER_M[unit], keys)
-    solved = between_contacts(context, keys["current"], f"{keys.name}.current")
-    pattern = Drive.constant(_oersted(solved, sites, inside))
-    term = ShapedField(space, sites, [pattern, solved.amplitude, *factors], 1.0, keys)
-    term.solved = solved
-    return term
-
-
-def _oersted(solved: Solved, sites: Sites, inside: Bools) -> Floats:
-    """The field in A/m at the sites, for an amplitude of one. That of an ampere is kept for later stages."""
-    from femllg.terms.sources import field_of_cells
-
-    current = solved.current
-    key = np.packbits(inside).tobytes()
-    if key not in current._fields:
-        current._fields[key] = field_of_cells(current.mesh.positions, current.mesh.cells, sites.points, current.j)
-    return solved.amperes * current._fields[key]
+    return OerstedField(context, keys, sites, inside, factors)

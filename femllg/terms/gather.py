@@ -26,6 +26,7 @@ from femllg.terms.ends import removed_charges
 from femllg.terms.exchange import Exchange
 from femllg.terms.isotropic import Isotropic
 from femllg.terms.magnetoelastic import SteadyStrain, magnetoelastic
+from femllg.terms.oersted import OerstedField
 from femllg.terms.rkky import Bilinear, Biquadratic
 from femllg.terms.shares import Constant
 from femllg.terms.stray import DemagFactors, Stray
@@ -33,7 +34,6 @@ from femllg.terms.term import Term
 from femllg.terms.thermal import Thermal
 from femllg.terms.torque import Torque
 from femllg.terms.uniaxial import uniaxial
-from femllg.terms.zeeman import ShapedField
 
 _TORQUES: dict[str, tuple[Callable[[StageContext, Keys], Torque], tuple[str, ...]]] = {
     "zhang_li": (zhang_li.ZhangLi, zhang_li.KEYS),
@@ -108,17 +108,21 @@ def stage_terms(context: StageContext, keys: Mapping[str, Any]) -> list[Term]:
 
 def stage_report(terms: Sequence[Term]) -> dict[str, Any]:
     """The resistance in ohms, if a current is solved; a list, if between several pairs of contacts."""
-    currents = [term.solved.current for term in terms if isinstance(term, Torque | ShapedField) and term.solved]
+    currents = [term.solved.current for term in terms if isinstance(term, Torque | OerstedField) and term.solved]
     found = {id(current): current.resistance for current in currents}
     resistances = list(found.values())
     return {"resistance": resistances if len(found) > 1 else resistances[0]} if found else {}
 
 
 def current_density(terms: Sequence[Term], t: float) -> Floats | None:
-    """j in A/m² at the nodes: at each, that of the first torque which acts there. None if there is no torque."""
+    """j in A/m² at the nodes: at each, that of the first torque which acts there, or else of the first Oersted field.
+
+    None if there is no current.
+    """
+    currents: list[Torque | OerstedField] = [term for term in terms if isinstance(term, Torque)]
+    currents += [term for term in terms if isinstance(term, OerstedField)]
     j = None
-    for term in terms:
-        if isinstance(term, Torque):
-            own = term.current_density(t)
-            j = own if j is None else np.where(j.any(axis=1, keepdims=True), j, own)
+    for term in currents:
+        own = term.current_density(t)
+        j = own if j is None else np.where(j.any(axis=1, keepdims=True), j, own)
     return j

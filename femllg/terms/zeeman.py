@@ -15,7 +15,6 @@ from femllg.numerics.linalg.small import add, add_scaled, load, store
 from femllg.terms.drive import Drive, product_variation
 from femllg.terms.sites import Sites
 from femllg.terms.term import Product, Term, zeeman_energy
-from femllg.terms.torque import Solved
 
 
 class Zeeman(Term):
@@ -57,8 +56,6 @@ class ShapedField(Zeeman):
 
     What does not depend on time is multiplied out once, so a pattern with an amplitude costs one pass over the nodes.
     """
-
-    solved: Solved | None = None  # the current whose field this is
 
     def __init__(self, space: Space, sites: Sites, drives: Sequence[Drive], factor: float, keys: Keys) -> None:
         super().__init__(space, drives[0], factor)

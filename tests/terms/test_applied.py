@@ -109,6 +109,12 @@ def test_a_film_takes_the_mean_of_the_oersted_field_across_it(size, cells):
     assert abs(applied(sim, H={"current": ENDS})[0] - exact).max() < 2e-3 * abs(exact).max()
 
 
+def test_a_snapshot_can_hold_the_current_whose_field_is_applied():
+    sim = simulation(materials=material(conductivity=1e6))
+    sim.evolve(0, H={"current": ENDS, "factor": 2}, snapshot_fields="j")
+    assert sim.fields(["j"])["j"] == pytest.approx(np.tile([2e-3 / 24e-18, 0, 0], (len(sim.m), 1)), abs=1e6)
+
+
 def test_the_field_of_a_lead_follows_its_voltage_under_either_key():
     mesh = femllg.box((40, 20, 12), (4, 4, 3), "nm", {"lead": "z < 4*nm", "magnet": "z > 8*nm"})
     lead = INSULATOR.replace(conductivity=1e7)
@@ -150,7 +156,14 @@ def test_slips_of_unit_in_files_and_factors_draw_a_warning(tmp_path):
     assert "very large" in warnings(B={"file": write_ovf(tmp_path / "h.ovf", unit="1")})
     assert "only" in warnings(H={"file": write_ovf(tmp_path / "b.ovf", unit="1", scale=MU0)})
     assert "very large" in warnings(B=[{"value": [0, 0, 1], "factor": "50*t/ns"}])
+    assert "H[0].value is only" in warnings(H=[{"value": [0, 0, 0.1]}])
     assert not warnings(H={"file": tmp_path / "h.ovf", "factor": "sin(t/ps)"})
+
+
+def test_a_drive_in_millitesla_without_its_unit_draws_a_warning():
+    sim = simulation()
+    sim.check_stage("response", drive_B=(0, 1, 0), frequencies=[1e9])
+    assert "drive_B is 1 T" in " ".join(sim.warnings)
 
 
 CASE = """

@@ -1,6 +1,7 @@
 """Bias, anisotropy of second order, on several axes and in time, and the constants that a stage changes."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -109,6 +110,11 @@ def test_a_stage_with_other_constants_is_a_run_with_them_and_the_next_is_not():
     assert row == pytest.approx(other.evolve("0.1 ps")[-1], rel=1e-9, abs=0)
     unchanged = simulation(halves(), base, **weak | {"m": sim.m})
     assert energy(sim, "total") == exactly(energy(unchanged, "total"))
+
+
+def test_a_simulation_can_be_sent_to_another_process_and_change_there():
+    sim = pickle.loads(pickle.dumps(simulation(materials=material(K1=1e4), m=(1, 1, 0))))
+    assert energy(sim, "anisotropy", material={"K1": 2e4, "A": 1e-11}) == exactly(2e4 / 4 * 2 * HALF)
 
 
 @pytest.mark.parametrize(
