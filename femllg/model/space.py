@@ -108,6 +108,12 @@ class Space:
         return sparse.csr_array((data, (rows, columns)), shape)
 
     @cached_property
+    def inverse_edges(self) -> Floats:
+        """For each cell, the matrix (3, 3) from a function's rises along its edges from corner 0 to its gradient."""
+        corners = self.mesh.positions[self.mesh.cells]
+        return np.linalg.inv(corners[:, 1:] - corners[:, :1])
+
+    @cached_property
     def edges(self) -> Ints:
         """The pairs of neighbouring nodes (edges, 2)."""
         if self.mesh.is_point:

@@ -1,27 +1,25 @@
 """What a row of the table says about a state."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from femllg.errors import InputError
-from femllg.inputs.keys import choice
 from femllg.model.space import Space
 from femllg.model.tables import Tables
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
 from femllg.numerics.linalg.arrays import max_norm
 from femllg.numerics.linalg.small import dot, load, scale, store, sub
+from femllg.observables.nodal import energy_names
+from femllg.observables.optional import OPTIONAL, measures
 from femllg.observables.own import OwnColumns, OwnFunction
 from femllg.observables.probes import samplers
-from femllg.observables.skyrmion import SkyrmionNumber
 from femllg.output.table import region_labels
 from femllg.terms.field import EffectiveField
-
-# The columns that a user may ask for: each makes, from the space, a function of m.
-OPTIONAL: dict[str, Callable[[Space], Callable[[Floats], float]]] = {"skyrmion_number": SkyrmionNumber}
 
 Columns = Sequence[str | Mapping[str, OwnFunction]] | Mapping[str, OwnFunction]
 
@@ -33,19 +31,20 @@ class Observables:
         optional = [optional] if isinstance(optional, Mapping) else optional
         if not isinstance(optional, list | tuple):
             raise InputError(f"columns: expected a list of names, such as {list(OPTIONAL)}.")
-        names = [choice(name, OPTIONAL, "columns") for name in optional if not isinstance(name, Mapping)]
-        self._optional = {name: OPTIONAL[name](space) for name in names}
+        self._energies = energy_names(field)
+        self._optional = measures([name for name in optional if not isinstance(name, Mapping)], space, self._energies)
+        asked_for = [column for measure in self._optional for column in measure.columns]
         regions = space.mesh.regions if len(space.mesh.regions) > 1 else {}
         self._by_region = [f"m{axis}_{name}" for name in region_labels(regions).values() for axis in "xyz"]
         self._region_means = _region_means(space) if regions else None
-        energies = dict.fromkeys(["exchange"] * (not space.mesh.is_point) + ["zeeman"])
-        energies |= dict.fromkeys(term.name for term in field.terms if term.name)
-        self._energies = list(energies)
         self.columns = [
             *("stage", "t", "mx", "my", "mz", "Hx", "Hy", "Hz", "E_total"),
             *(f"E_{name}" for name in self._energies),
-            *("max_torque", "max_angle", "norm_error", *self._optional, *self._by_region),
+            *("max_torque", "max_angle", "norm_error", *asked_for, *self._by_region),
         ]
+        for column, count in Counter(self.columns).items():
+            if count > 1:
+                raise InputError(f"columns: two would be called '{column}'. Rename the region or the term.")
         self._own = OwnColumns([part for part in optional if isinstance(part, Mapping)], self.columns, space)
         self.columns += self._own.names
 
@@ -58,7 +57,7 @@ class Observables:
             *(t, *self.space.mean(m), *field.applied(t), math.fsum(energies.values())),
             *(energies.get(name, 0.0) for name in self._energies),
             *(max_norm(H, across=m), *self.angle_and_norm(m)),
-            *(measure(m) for measure in self._optional.values()),
+            *(value for measure in self._optional for value in measure.values(field, m, t)),
             *(() if self._region_means is None else (self._region_means @ m).ravel()),
             *self._own(m, t),
         ]
@@ -67,7 +66,14 @@ class Observables:
     def lazy_row(self, field: EffectiveField, m: Floats, t: float, stage: int) -> Mapping[str, float]:
         """The same row, whose costly columns are worked out only if one is read. That must be before m changes."""
         cheap = dict(zip(("stage", "t", "mx", "my", "mz"), (stage, t, *self.space.mean(m).tolist()), strict=True))
-        return _LazyRow(self.columns, cheap, lambda: self.row(field, m, t, stage))
+
+        def more(column: str) -> Mapping[str, float]:
+            for measure in self._optional:
+                if column in measure.columns:
+                    return dict(zip(measure.columns, measure.values(field, m, t), strict=True))
+            return self.row(field, m, t, stage)
+
+        return _LazyRow(self.columns, cheap, more)
 
     def angle_and_norm(self, m: Floats) -> tuple[float, float]:
         """The largest angle between neighbouring nodes in degrees, and the largest ||m| − 1|."""
@@ -75,14 +81,14 @@ class Observables:
 
 
 class _LazyRow(Mapping[str, float]):
-    def __init__(self, columns: list[str], known: dict[str, float], whole: Callable[[], dict[str, float]]) -> None:
+    def __init__(self, columns: list[str], known: dict[str, float], more: Callable[[str], Mapping[str, float]]) -> None:
         self._columns = columns
         self._known = known
-        self._whole = whole
+        self._more = more
 
     def __getitem__(self, column: str) -> float:
         if column not in self._known and column in self._columns:
-            self._known = self._whole()
+            self._known |= self._more(column)
         return self._known[column]
 
     def __iter__(self) -> Iterator[str]:

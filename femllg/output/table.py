@@ -7,6 +7,7 @@ import io
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -167,6 +168,12 @@ def header_line(columns: Iterable[str]) -> str:
 def row_line(columns: Iterable[str], values: Mapping[str, float]) -> str:
     """The shortest digits that read back as the same floats."""
     return ",".join(str(int(values[c])) if c in COUNTERS else repr(float(values[c])) for c in columns) + "\n"
+
+
+def energy_columns(columns: Iterable[str]) -> list[str]:
+    """The columns of the whole magnet's energies. Those of the regions begin at the first E_total_NAME."""
+    energies = (name for name in columns if name.startswith("E_"))
+    return list(takewhile(lambda name: not name.startswith("E_total_"), energies))
 
 
 def region_labels(regions: Mapping[int, str]) -> dict[int, str]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from femllg.constants import MU0
 from femllg.numerics.arrays import Bools, Floats
-from femllg.output.table import Table
+from femllg.output.table import Table, energy_columns
 from femllg.plot.canvas import COLORS, Picture, Style, graphs, legend, literal, picture, scale_of, styled
 from femllg.plot.spectrum import Spectrum
 
@@ -134,7 +134,7 @@ def plot_spectrum(spectrum: Spectrum, label: str) -> Picture:
 
 def _energies(table: Table, rows: Bools, densities: bool) -> tuple[dict[str, Floats], str]:
     """The total and the terms that are not zero throughout, in a handy unit, and the label of their axis."""
-    columns = {name[2:]: table[name] for name in table.columns if name.startswith("E_")}
+    columns = {name[2:]: table[name] for name in energy_columns(table.columns)}
     columns = {name: values for name, values in columns.items() if name == "total" or values[rows].any()}
     size, unit = scale_of([values[rows] for values in columns.values()], "J/m³" if densities else "J")
     names = {"zeeman": "Zeeman", "dmi": "DMI", "demag": "stray field"}

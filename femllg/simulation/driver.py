@@ -17,6 +17,7 @@ from femllg.mesh import Mesh
 from femllg.mesh.recipe import recipe_of
 from femllg.numerics.arrays import Floats, Numbers
 from femllg.numerics.compiled import NODES_PER_THREAD, using_threads
+from femllg.observables.nodal import field_names, nodal_field
 from femllg.observables.row import Observables
 from femllg.output import checkpoint
 from femllg.output.files import latest
@@ -30,9 +31,8 @@ from femllg.simulation.problem import Problem
 from femllg.simulation.profiles import KeptProfiles
 from femllg.simulation.recordings import Recordings
 from femllg.simulation.stages import KINDS
-from femllg.simulation.stages.stage import FIELDS, Progress, Stage
+from femllg.simulation.stages.stage import Progress, Stage
 from femllg.simulation.stored_mesh import earlier_meshes, mesh_entries
-from femllg.terms.gather import current_density
 
 log = logging.getLogger(__name__)
 
@@ -101,30 +101,23 @@ class Driver(ABC):
         return self._profiles.all()
 
     def fields(self, names: Sequence[str] = ("m", "H_eff")) -> dict[str, Floats]:
-        """Arrays (nodes, 3) by name, in the order of `mesh.points`.
+        """Vectors (nodes, 3) and densities (nodes,) by name, in the order of `mesh.points`.
 
         Args:
-            names: Any of "m", "H_eff" (in A/m, with the last stage's applied field), "H_demag" (A/m) and "j" (A/m²).
+            names: Any of "m", "H_eff" (in A/m, with the last stage's applied field), and "j" (A/m²). For each
+                column E_NAME of the table, the field "H_NAME" (A/m) and the energy density "e_NAME" (J/m³), such as
+                "H_demag" and "e_total". "H_torque" is the field of the torques.
 
         Example:
             H_demag = sim.fields(["H_demag"])["H_demag"]
         """
+        field = self._current.field if self._current else self._field
         found = {}
-        for name in names:
-            name = choice(name, FIELDS, "fields")
-            values = self._m
-            if name == "j":
-                j = current_density(self._current.field.terms, self.t) if self._current else None
-                if j is None:
-                    raise InputError("fields: j is asked for, but the last stage had no current.")
-                values = j
-            elif name != "m":
+        for name in field_names(names, field, "fields", zero_stray=True):
+            if name not in ("m", "j"):
                 self._set_up()
-                with self._threads():
-                    values = self._field.part("demag", self._m, self.t)
-                    if name != "H_demag":
-                        (self._current.field if self._current else self._field).total(self._m, self.t, values)
-            found[name] = self._space.to_mesh(values)
+            with self._threads():
+                found[name] = self._space.to_mesh(nodal_field(name, field, self._m, self.t))
         return found
 
     @abstractmethod

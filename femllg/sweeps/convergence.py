@@ -16,6 +16,7 @@ from femllg.inputs.keys import suggestion
 from femllg.mesh.columns import in_columns, widths
 from femllg.mesh.geometry import edge_lengths
 from femllg.output.run import Run
+from femllg.output.table import energy_columns
 from femllg.sweeps.extrapolation import CONVERGES, STEADY, UNCHECKED, extrapolate
 from femllg.sweeps.folder import as_cell
 from femllg.sweeps.result import Sweep
@@ -164,7 +165,8 @@ def _estimates(runs: Sequence[Run], stage: int, sizes: Sequence[float]) -> Itera
 def _with_summed_total(estimates: list[Estimate]) -> list[Estimate]:
     """Near a minimum the errors of the terms cancel, and what is left of them in the total may follow no power law."""
     total = next((one for one in estimates if one.name == "E_total"), None)
-    terms = [one for one in estimates if one.name.startswith("E_") and one is not total]
+    energies = energy_columns(one.name for one in estimates)
+    terms = [one for one in estimates if one.name in energies and one is not total]
     if total is None or total.converges or not all(term.converges for term in terms):
         return estimates
     sums = np.sum([term.values for term in terms], axis=0)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from femllg.constants import MU0
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats
 from femllg.numerics.linalg.arrays import add_multiple
+from femllg.terms.densities import lumped
 from femllg.terms.term import Product, Term, zeeman_energy
 
 
@@ -31,3 +33,8 @@ class Bias(FixedField):
 
     def __init__(self, space: Space, H: Floats) -> None:
         super().__init__(space, np.stack([space.at_nodes(component) for component in H.T], axis=1), "bias")
+        self._by_cell = H
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        space = self.space
+        return lumped(space, -MU0 * space.Ms[:, None] * np.einsum("kca,ka->kc", m[space.cells], self._by_cell))

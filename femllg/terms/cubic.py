@@ -17,6 +17,7 @@ from femllg.numerics.linalg.small import (
     store,
     store_matrix,
 )
+from femllg.terms.densities import lumped
 from femllg.terms.shares import Constant, Shares
 from femllg.terms.term import Product, Term
 
@@ -30,6 +31,7 @@ class Cubic(Term):
     name = "anisotropy"
 
     def __init__(self, space: Space, K1: Constant, K2: Constant, axes: Floats) -> None:
+        self.space = space
         self._shares = Shares(space, K1, K2, axes)
         self.steady = self._shares.steady
         self._to_field = -2 / (MU0 * space.moments)
@@ -41,6 +43,11 @@ class Cubic(Term):
         by_node = np.empty(len(m))
         _energies(*self._shares.at(t), m, by_node)
         return float(by_node.sum())
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        K1, K2, axes = self._shares.by_cell(t)
+        a, b, c = np.einsum("kja,kca->jkc", axes, m[self.space.cells]) ** 2
+        return lumped(self.space, K1 * (a * b + b * c + c * a) + K2 * a * b * c)
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         _add_blocks(*self._shares.at(t), self._to_field, m, blocks)

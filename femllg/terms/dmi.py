@@ -8,6 +8,7 @@ from femllg.model.forms import dot, grad
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats
 from femllg.numerics.linalg.operator import Couplings
+from femllg.terms.densities import gradients, lumped
 from femllg.terms.term import LinearTerm
 
 
@@ -30,3 +31,12 @@ class Dmi(LinearTerm):
             for axis in np.eye(3)
         ]
         super().__init__(space, Couplings(skew=[(g - g.T).tocsr() for g in parts]))
+        self._constants = D_bulk, D_interface, n
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        D_bulk, D_interface, n = self._constants
+        slopes = gradients(self.space, m)
+        curl = slopes[:, [1, 2, 0], [2, 0, 1]] - slopes[:, [2, 0, 1], [1, 2, 0]]
+        tilt = n * np.einsum("kaa->k", slopes)[:, None] - np.einsum("kab,kb->ka", slopes, n)
+        pull = D_bulk[:, None] * curl + D_interface[:, None] * tilt
+        return lumped(self.space, np.einsum("kca,ka->kc", m[self.space.cells], pull))

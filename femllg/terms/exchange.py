@@ -6,6 +6,7 @@ from femllg.model.forms import dot, grad
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats
 from femllg.numerics.linalg.operator import Couplings
+from femllg.terms.densities import gradients, lumped
 from femllg.terms.term import LinearTerm
 
 
@@ -20,3 +21,7 @@ class Exchange(LinearTerm):
 
     def __init__(self, space: Space, A: Floats) -> None:
         super().__init__(space, Couplings(scalar=space.assemble(stiffness, A=2 * A)))
+        self._A = A
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        return lumped(self.space, (self._A * (gradients(self.space, m) ** 2).sum(axis=(1, 2)))[:, None])

@@ -10,7 +10,9 @@ from femllg.model.space import Space
 from femllg.numerics.arrays import Floats
 from femllg.numerics.linalg.operator import Couplings, NodalOperator
 from femllg.numerics.linalg.system import CoupledSystem
+from femllg.terms.densities import in_field, lumped, shared_out, work
 from femllg.terms.term import LastField, LinearTerm, NoiseTerm, NonLocalTerm, Product, Term, TransportTerm
+from femllg.terms.thermal import Thermal
 from femllg.terms.zeeman import Zeeman
 
 
@@ -93,12 +95,12 @@ class EffectiveField:
             H += self.stray_field(m)
 
     def part(self, name: str, m: Floats, t: float) -> Floats:
-        """The field of the terms with this name."""
+        """The field of the terms with this name, noise aside. The torques have the empty name."""
         H = np.zeros_like(m)
         for term in self.terms:
             if term.name == name and term is self.stray:
                 H += self.stray_field(m)
-            elif term.name == name:
+            elif term.name == name and term is not self.noise:
                 term.add_field(m, t, H)
         return H
 
@@ -148,6 +150,28 @@ class EffectiveField:
                 energy = term.energy_in(m, self.stray_field(m)) if isinstance(term, NonLocalTerm) else term.energy(m, t)
                 energies[term.name] = energies.get(term.name, 0.0) + energy
         return energies
+
+    def corner_energies(self, name: str, m: Floats, t: float) -> Floats:
+        """Where the energy of the terms with this name lies: joules at the cells' corners, (cells, 4)."""
+        parts = (self._corner_energies(term, m, t) for term in self.terms if term.name == name)
+        return sum(parts, np.zeros(self.space.cells.shape))
+
+    def _corner_energies(self, term: Term, m: Floats, t: float) -> Floats:
+        space = self.space
+        if term is self.stray:
+            return shared_out(space, in_field(space, m, self.stray_field(m)) / 2, space.Ms)
+        if (own := term.corner_energies(m, t)) is not None:
+            return own
+        found = shared_out(space, work(space, term.add_field, m, t), space.Ms)
+        # The field tells nothing of the part of an energy that does not depend on m, so that is spread evenly.
+        return found + lumped(space, np.array((term.energy(m, t) - found.sum()) / space.volumes.sum()))
+
+    def temperature(self, t: float) -> float:
+        """In kelvin, averaged over the magnet's volume."""
+        if not isinstance(self.noise, Thermal):
+            return 0.0
+        values = self.noise.temperature(t)[:, 0]
+        return float(values[0] if len(values) == 1 else np.average(values, weights=self.space.volumes))
 
     def variation(self, t: float, dt: float) -> float:
         return sum(term.variation(t, dt) for term in self._others)

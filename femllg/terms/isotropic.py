@@ -5,6 +5,7 @@ import numpy as np
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats
 from femllg.numerics.linalg.operator import Couplings
+from femllg.terms.densities import lumped
 from femllg.terms.term import LinearTerm
 
 
@@ -15,3 +16,7 @@ class Isotropic(LinearTerm):
 
     def __init__(self, space: Space, K_iso: Floats) -> None:
         super().__init__(space, Couplings(blocks=space.lump(K_iso)[:, None, None] * np.eye(3)))
+        self._K = K_iso
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        return lumped(self.space, self._K[:, None] / 2 * (m**2).sum(axis=1)[self.space.cells])

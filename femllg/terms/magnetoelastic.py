@@ -15,6 +15,7 @@ from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import prange, threaded
 from femllg.numerics.linalg.operator import Couplings
 from femllg.numerics.linalg.small import add_scaled, apply, load, load_matrix, store
+from femllg.terms.densities import shared_out, work
 from femllg.terms.drive import Drive
 from femllg.terms.tensor import read_tensor
 from femllg.terms.term import LinearTerm, Product, Term, zeeman_energy
@@ -27,8 +28,12 @@ class SteadyStrain(LinearTerm):
 
     name = "magnetoelastic"
 
-    def __init__(self, space: Space, Q: Floats | None = None) -> None:
+    def __init__(self, space: Space, Q: Floats | None = None, coupling: Floats | None = None) -> None:
         super().__init__(space, Couplings(blocks=Q))
+        self._coupling = space.Ms if coupling is None else coupling
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        return shared_out(self.space, work(self.space, self.add_field, m, t), self._coupling)
 
 
 class VaryingStrain(Term):
@@ -37,7 +42,8 @@ class VaryingStrain(Term):
     name = "magnetoelastic"
     steady = False
 
-    def __init__(self, space: Space, Q: Floats, drive: Drive, components: list[int]) -> None:
+    def __init__(self, space: Space, Q: Floats, drive: Drive, components: list[int], coupling: Floats) -> None:
+        self._coupling = coupling
         self.space, self.drive, self._components = space, drive, np.array(components, np.int64)
         self._blocks = Q / (-MU0 * space.moments[:, None, None, None])
         self._largest_field = float(np.abs(self._blocks).sum(axis=3).max())
@@ -49,6 +55,9 @@ class VaryingStrain(Term):
         H = np.zeros_like(m)
         self.add_field(m, t, H)
         return 0.5 * zeeman_energy(self.space, m, H)
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        return shared_out(self.space, work(self.space, self.add_field, m, t), self._coupling)
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         blocks += np.einsum("ik,ikab->iab", self.drive(t)[:, self._components], self._blocks)
@@ -75,9 +84,10 @@ def magnetoelastic(space: Space, constants: Mapping[str, Floats], key: str, give
     if not used:
         return []
     Q = np.stack([_blocks(space, strain, c) for strain in strains], axis=1)
+    coupling = np.abs(constants["B1"]) + np.abs(constants["B2"])  # by which a node's cells share its energy
     if drive.steady:
-        return [SteadyStrain(space, np.einsum("ik,ikab->iab", drive(0.0)[:, used], Q))]
-    return [VaryingStrain(space, Q, drive, used)]
+        return [SteadyStrain(space, np.einsum("ik,ikab->iab", drive(0.0)[:, used], Q), coupling)]
+    return [VaryingStrain(space, Q, drive, used, coupling)]
 
 
 def _compact(by_cell: Floats) -> Floats:

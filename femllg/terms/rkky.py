@@ -8,6 +8,7 @@ from femllg.model.interfaces import Links
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats
 from femllg.numerics.linalg.operator import Couplings
+from femllg.terms.densities import shared_out
 from femllg.terms.term import LinearTerm, Product, Term
 
 
@@ -24,6 +25,13 @@ class Bilinear(LinearTerm):
         jump = (links.a - sparse.diags_array(np.sign(links.J1)) @ links.b) @ space.unknowns.to_nodes
         Q = (jump.T @ sparse.diags_array(np.abs(links.J1)) @ jump).tocsr()
         super().__init__(space, Couplings(scalar=Q), offset=2 * float(np.minimum(links.J1, 0).sum()))
+        self._links = links
+        self._jump = jump
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        links = self._links
+        energies = np.abs(links.J1) / 2 * ((self._jump @ m) ** 2).sum(axis=1) + 2 * np.minimum(links.J1, 0)
+        return _halved(self.space, energies @ (links.a + links.b) @ self.space.unknowns.to_nodes)
 
 
 class Biquadratic(Term):
@@ -44,6 +52,10 @@ class Biquadratic(Term):
     def energy(self, m: Floats, t: float) -> float:
         return float((self._J2 * (1 - _dots(self._a @ m, self._b @ m) ** 2)).sum())
 
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        energies = (self._J2 * (1 - _dots(self._a @ m, self._b @ m) ** 2))[:, 0]
+        return _halved(self.space, energies @ (self._a + self._b))
+
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         a, b = self._a @ m, self._b @ m
         pull = self._J2 * _dots(a, b)
@@ -54,6 +66,11 @@ class Biquadratic(Term):
             dH += self._from_a @ (change * b + pull * db) + self._from_b @ (change * a + pull * da)
 
         return product
+
+
+def _halved(space: Space, by_node: Floats) -> Floats:
+    """Each side of an interface has half of its energy."""
+    return shared_out(space, by_node / 2, np.ones(len(space.cells)))
 
 
 def _dots(a: Floats, b: Floats) -> Floats:

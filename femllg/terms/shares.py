@@ -69,6 +69,8 @@ class Shares:
             for course in constant.courses
         ]
         self.steady = not self._varying
+        self._constants = first, second
+        self._kind = kind
         self._last = math.nan, self._fixed
 
     def at(self, t: float) -> tuple[Ints, Ints, Floats, Floats]:
@@ -79,6 +81,14 @@ class Shares:
                 amounts[:, part.column] += part.lumping @ part.drive(t)[:, 0]
             self._last = t, amounts
         return self.starts, self.orientation, self._last[1], self.axes
+
+    def by_cell(self, t: float) -> tuple[Floats, Floats, Floats]:
+        """The two constants in J/m³, each (cells, 1), and each cell's axes."""
+        values = np.array([constant.steady_part for constant in self._constants])
+        courses = [course for constant in self._constants for course in constant.courses]
+        for course, part in zip(courses, self._varying, strict=True):
+            values[part.column, course.cells] = part.drive(t)[:, 0]
+        return values[0, :, None], values[1, :, None], self.axes[self._kind]
 
     def variation(self, t: float, dt: float) -> float:
         return sum(part.drive.variation(t, dt, part.to_field) for part in self._varying)

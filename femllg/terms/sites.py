@@ -25,6 +25,7 @@ class Sites(NamedTuple):
     spacing: Floats  # the size in metres of the cells there
     to_unknowns: sparse.csr_array
     to_mean: Floats  # the weights of the mean over the whole magnet's volume
+    inside: Bools  # those cells
 
 
 def at_nodes(space: Space, inside: Bools) -> Sites:
@@ -68,4 +69,4 @@ def _sites(
     to_mean = np.bincount(site.ravel(), (mesh.volumes[inside, None] * weights).ravel()) / mesh.volumes.sum()
     spacing = np.zeros(len(points))
     spacing[site] = mesh.longest_edges[inside, None]
-    return Sites(points, nodes, spacing, to_unknowns, to_mean)
+    return Sites(points, nodes, spacing, to_unknowns, to_mean, inside)

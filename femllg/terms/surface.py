@@ -37,6 +37,14 @@ class SurfaceAnisotropy(LinearTerm):
         blocks = np.zeros((space.nodes, 3, 3))
         np.add.at(blocks, nodes, (-2 / 3 * energies[:, None, None] * a[:, :, None] * a[:, None, :])[:, None])
         super().__init__(space, Couplings(blocks=blocks), offset=float(energies.sum()))
+        self._faces = sides, nodes, energies, np.broadcast_to(a, centres.shape)
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        sides, nodes, energies, a = self._faces
+        thirds = energies[:, None] / 3 * (1 - np.einsum("kca,ka->kc", m[nodes], a) ** 2)
+        found = np.zeros(self.space.cells.shape)
+        np.add.at(found, (sides[:, None] // 4, np.asarray(topology.FACES)[sides % 4]), thirds)
+        return found
 
 
 def _sides(magnet: Mesh, given_mesh: Mesh, keys: Keys) -> tuple[Ints, Floats]:

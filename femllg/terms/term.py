@@ -50,6 +50,10 @@ class Term(ABC):
         """The energy in joules. A term with a name must give it."""
         raise NotImplementedError(f"the term {self.name!r} has a name, so it needs an energy(m, t) method")
 
+    def corner_energies(self, m: Floats, t: float) -> Floats | None:
+        """The energy at the cells' corners, (cells, 4). With None, it is worked out from the field."""
+        return None
+
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         """The field's derivative at m. By default, finite differences.
 

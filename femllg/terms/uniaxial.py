@@ -17,6 +17,7 @@ from femllg.numerics.linalg.small import (
     store,
     store_matrix,
 )
+from femllg.terms.densities import lumped
 from femllg.terms.shares import Constant, Shares
 from femllg.terms.term import LinearTerm, Product, Term
 
@@ -29,6 +30,11 @@ class Uniaxial(LinearTerm):
     def __init__(self, space: Space, Ku: Floats, axis: Floats) -> None:
         blocks = space.lump_outer(-2 * Ku, axis, axis)
         super().__init__(space, Couplings(blocks=blocks), offset=float(space.lump(Ku).sum()))
+        self._Ku = Ku
+        self._axis = axis
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        return lumped(self.space, self._Ku[:, None] * _off_axis(self.space, m, self._axis))
 
 
 class GeneralUniaxial(Term):
@@ -37,6 +43,7 @@ class GeneralUniaxial(Term):
     name = "anisotropy"
 
     def __init__(self, space: Space, Ku: Constant, Ku2: Constant, axis: Floats) -> None:
+        self.space = space
         self._shares = Shares(space, Ku, Ku2, axis)
         self.steady = self._shares.steady
         self._to_field = 2 / (MU0 * space.moments)
@@ -48,6 +55,11 @@ class GeneralUniaxial(Term):
         by_node = np.empty(len(m))
         _energies(*self._shares.at(t), m, by_node)
         return float(by_node.sum())
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        Ku, Ku2, axis = self._shares.by_cell(t)
+        s = _off_axis(self.space, m, axis)
+        return lumped(self.space, (Ku + Ku2 * s) * s)
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         _add_blocks(*self._shares.at(t), self._to_field, m, blocks)
@@ -65,6 +77,11 @@ def uniaxial(space: Space, Ku: Constant, Ku2: Constant, axis: Floats) -> list[Te
     if Ku.courses or Ku2.present:
         terms.append(GeneralUniaxial(space, Constant(np.zeros(len(axis)), Ku.courses), Ku2, axis))
     return terms
+
+
+def _off_axis(space: Space, m: Floats, axis: Floats) -> Floats:
+    """1 − (m·a)² at the corners of the cells."""
+    return 1 - np.einsum("kca,ka->kc", m[space.cells], axis) ** 2
 
 
 @threaded

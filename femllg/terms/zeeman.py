@@ -12,6 +12,7 @@ from femllg.numerics.arrays import Floats
 from femllg.numerics.compiled import prange, threaded
 from femllg.numerics.linalg.arrays import add_multiple, weighted_sum
 from femllg.numerics.linalg.small import add, add_scaled, load, store
+from femllg.terms.densities import in_field, shared_out
 from femllg.terms.drive import Drive, product_variation
 from femllg.terms.sites import Sites
 from femllg.terms.term import Product, Term, zeeman_energy
@@ -80,6 +81,10 @@ class ShapedField(Zeeman):
 
     def variation(self, t: float, dt: float) -> float:
         return product_variation(self._varying, t, dt, self._size)
+
+    def corner_energies(self, m: Floats, t: float) -> Floats:
+        by_node = in_field(self.space, m, self._pattern(t)[0] * self._amplitude(t))
+        return shared_out(self.space, by_node, self.space.Ms * self._sites.inside)
 
     def largest(self, t: float, duration: float) -> float:
         """About the most that a component reaches, in A/m."""

@@ -7,18 +7,18 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from femllg.errors import InputError
-from femllg.inputs.keys import check_keys, choice
+from femllg.inputs.keys import check_keys
 from femllg.inputs.settings import SolverSettings
 from femllg.inputs.units import pretty
 from femllg.model.material import parse
 from femllg.numerics.arrays import Floats
 from femllg.numerics.saving import Saved
+from femllg.observables.nodal import field_names
 from femllg.simulation.digest import describe
 from femllg.simulation.problem import Problem
 from femllg.terms.context import StageContext
-from femllg.terms.gather import current_density, stage_terms
+from femllg.terms.gather import stage_terms
 
-FIELDS = ("m", "H_eff", "H_demag", "j")  # what a snapshot can hold
 MAX_SNAPSHOTS = 1_000_000
 
 
@@ -55,13 +55,12 @@ class Stage(Saved, ABC):
             space.at_nodes(self._cell_alpha(constants["alpha"])),
             space.at_nodes(constants["gamma"]),
         )
-        self.snapshot_fields = self._snapshot_fields()
         seed = solver.seed, index
         self.context = StageContext(space, constants, self.alpha, self.gamma, seed, problem.conductor, doubts)
         self.parsed = self.parse()
         self.field = field.extended(stage_terms(self.context, self.keys))
-        if "j" in self.snapshot_fields and current_density(self.field.terms, 0.0) is None:
-            raise InputError("snapshot_fields: j is asked for, but this stage has no current.")
+        asked_for = field_names(self.keys.get("snapshot_fields", []), self.field, "snapshot_fields")
+        self.snapshot_fields = list(dict.fromkeys(["m", "H_eff", *asked_for]))
 
     @classmethod
     def key_names(cls) -> list[str]:
@@ -101,12 +100,3 @@ class Stage(Saved, ABC):
         if np.min(values) < 0:
             raise InputError(f"alpha: must be zero or more, but it reaches {np.min(values):g}.")
         return np.broadcast_to(values, alpha.shape)
-
-    def _snapshot_fields(self) -> list[str]:
-        given = self.keys.get("snapshot_fields", [])
-        names = [
-            choice(name, FIELDS, "snapshot_fields") for name in (given if isinstance(given, list | tuple) else [given])
-        ]
-        if "H_demag" in names and not any(term.name == "demag" for term in self.problem.field.terms):
-            raise InputError("snapshot_fields: H_demag is asked for, but the stray field is off. See [demag].")
-        return list(dict.fromkeys(["m", "H_eff", *names]))
