@@ -1,13 +1,14 @@
 """The stray field as a term: of a mesh, or of an ellipsoid that a point element stands for."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from femllg.constants import MU0
-from femllg.errors import SolverError
+from femllg.errors import InputError, SolverError
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.linalg.operator import Couplings
@@ -17,6 +18,8 @@ from femllg.terms.term import LinearTerm, NonLocalTerm
 Progress = Callable[[str, float], None]
 
 _ROUNDING = 1e-5  # of ½ μ0 ∫ Ms² dV: what single precision may leave of an energy that is zero
+_HEAVY_NODE = 8000  # bytes for a node of the mesh: about twice what tetrahedra take on an even mesh
+_HEAVY_FILM = 200e6  # bytes in all, below which nothing is to be gained
 
 
 class Stray(NonLocalTerm):
@@ -32,8 +35,7 @@ class Stray(NonLocalTerm):
         self.tolerance = tolerance
         self.ready = False
         self._lowest_energy = -max(tolerance / 10, _ROUNDING) * MU0 / 2 * float(space.lump(space.Ms**2).sum())
-        sheets = sheets_of(space) if space.mesh.film else None
-        self._method = _InSpace(space, tolerance) if sheets is None else _InPlane(space, sheets, tolerance)
+        self._method = _method_for(space, tolerance)
 
     def set_up(self, progress: Progress) -> None:
         self._method.set_up(progress)
@@ -61,6 +63,10 @@ class Stray(NonLocalTerm):
 
 class _InPlane:
     def __init__(self, space: Space, sheets: Sheets, tolerance: float) -> None:
+        from femllg.terms.sheets.accuracy import accuracy_for
+        from femllg.terms.sheets.plan import make_plan
+
+        self._plan = make_plan(sheets, accuracy_for(tolerance))
         self._sheets = sheets
         self._moments = space.moments
         self._Ms = float(space.Ms.max())
@@ -69,12 +75,10 @@ class _InPlane:
     def set_up(self, progress: Progress) -> None:
         from femllg.terms.sheets.operator import SheetField
 
-        self.operator = SheetField(self._sheets, self._moments, self._Ms, self._tolerance, progress)
+        self.operator = SheetField(self._sheets, self._moments, self._Ms, self._tolerance, self._plan, progress)
 
     def expected_memory(self) -> int:
-        from femllg.terms.sheets.operator import estimate_memory
-
-        return estimate_memory(self._sheets, self._tolerance)
+        return self._plan.peak_bytes
 
     def apply(self, m: Floats, out: Floats) -> None:
         self.operator.apply(m, out)
@@ -129,6 +133,20 @@ class _InSpace:
 
     def field_at(self, m: Floats, points: Floats) -> Floats:
         return self.operator.field_at(m[self._unknown], points)
+
+
+def _method_for(space: Space, tolerance: float) -> _InPlane | _InSpace:
+    """A few films fit the plane's grids badly: a long strip that lies askew, or grains of many different heights."""
+    sheets = sheets_of(space) if space.mesh.film else None
+    if sheets is None:
+        return _InSpace(space, tolerance)
+    in_plane = _InPlane(space, sheets, tolerance)
+    if in_plane.expected_memory() > max(_HEAVY_NODE * len(space.mesh.points), _HEAVY_FILM):
+        with suppress(InputError):  # its cells may be too flat for tetrahedra
+            in_space = _InSpace(space, tolerance)
+            if 2 * in_space.expected_memory() < in_plane.expected_memory():
+                return in_space
+    return in_plane
 
 
 class DemagFactors(LinearTerm):

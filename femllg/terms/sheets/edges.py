@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femllg.numerics.arrays import Floats, Ints
-from femllg.terms.sheets.plan import Accuracy
+from femllg.terms.sheets.accuracy import Accuracy
 from femllg.terms.sheets.prisms import SAME_MS, Sheets
 
 # The columns of `Edges.shape`. From NORMAL on stand the four lanes (0, 0, n_x, n_y), with n to the edge's right.

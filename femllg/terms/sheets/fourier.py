@@ -53,12 +53,12 @@ class Convolution:
     """`spectra` (y, x, kinds, parts, 2 shifts, 4) holds the tensor of each kind of pair, and `kinds` each pair's kind.
 
     The first part holds the tensor's xx, yy, zz and xy, which are real. Several sheets need a second, for xz and yz.
-    These are i times the values held, and change sign with the order of the two sheets.
+    These are i times the values held, and change sign with the order of the two sheets. `values` (points, 4) run by
+    sheet, then along x, then along y.
     """
 
-    def __init__(self, spectra: Floats, kinds: Ints) -> None:
+    def __init__(self, spectra: Floats, kinds: Ints, values: Floats) -> None:
         ny, nx = spectra.shape[:2]
-        self.values = np.zeros((len(kinds) * nx * ny, 4), np.float32)
         # An odd length of the lines keeps a column's points from sharing a few sets of the cache.
         shape = len(kinds), nx, ny | 1, _POINT
         room = np.zeros(math.prod(shape) + _POINT, np.float32)
@@ -66,7 +66,7 @@ class Convolution:
         turns = [x * np.arange(nx)[:, None] / nx + y * np.arange(ny) / ny for x, y in SHIFTS]
         phases = np.exp(-2j * np.pi * np.stack(turns, axis=2)).astype(np.complex64).view("f4")
         given = np.zeros((ny, len(kinds) + 2, _POINT), np.float32)  # the spare rows keep threads out of one cache line
-        self._arrays = self.values, waves, phases, spectra, kinds, given, *_passes(nx), *_passes(ny)
+        self._arrays = values, waves, phases, spectra, kinds, given, *_passes(nx), *_passes(ny)
         self.nbytes = sum(array.nbytes for array in self._arrays)
 
     def __call__(self) -> None:

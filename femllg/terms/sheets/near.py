@@ -5,7 +5,6 @@ A tile's rows are summed in double precision in a small dense array.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,12 +12,13 @@ from scipy import sparse
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
 from femllg.terms.demag.workers import Report, in_order
+from femllg.terms.sheets.accuracy import Accuracy
 from femllg.terms.sheets.blocks import ZZ, Integrator
 from femllg.terms.sheets.edges import FINEST, LENGTH, Edges, find_edges
+from femllg.terms.sheets.filing import Entries, Piece
 from femllg.terms.sheets.gaussians import Pair, distinct_pairs
-from femllg.terms.sheets.plan import Accuracy
 from femllg.terms.sheets.prisms import Sheets
-from femllg.terms.sheets.products import Blocks, mass_matrix
+from femllg.terms.sheets.products import mass_matrix
 from femllg.terms.sheets.quadrature import gauss_rules, with_room
 from femllg.terms.sheets.tables import Tables
 from femllg.terms.sheets.tiles import Tile, find_tiles, tiled
@@ -26,46 +26,18 @@ from femllg.terms.sheets.tiles import Tile, find_tiles, tiled
 _BATCH = 16  # tiles that one thread takes in turn, keeping the integrals of congruent pairs from one to the next
 
 
-class _Entries(NamedTuple):
-    rows: Ints
-    columns: Ints
-    values: Floats  # (entries, 6), or 4 for one sheet
+def near_part(sheets: Sheets, labels: Ints, unit: float, accuracy: Accuracy, report: Report) -> list[Piece]:
+    """The blocks of the sites above the diagonal, and half of those on it, over `unit`.
 
-
-class _Piece(NamedTuple):
-    """Entries whose rows and columns count in two lists of unknowns. Congruent tiles share them."""
-
-    rows: Ints
-    columns: Ints
-    entries: _Entries
-
-
-def near_part(sheets: Sheets, unit: float, accuracy: Accuracy, report: Report) -> Blocks:
-    """The blocks between unknowns, over `unit`. Lengths are in units of the reach."""
-    pieces = _pieces(*tiled(sheets), unit, accuracy, report)
-    count = int(sheets.unknown.max()) + 1
-    if len(sheets.unknown) > count:
-        pieces = [_summed(pieces, count)]
-    free = np.zeros(count, np.int64)
-    for piece in pieces:
-        np.add.at(free, np.minimum(piece.rows[piece.entries.rows], piece.columns[piece.entries.columns]), 1)
-    starts = np.append(0, np.cumsum(free))
-    free[:] = starts[:-1]
-    between = np.zeros((starts[-1] if len(sheets.heights) > 1 else 0, 2), np.float32)
-    blocks = Blocks(starts, np.zeros(starts[-1], np.uint32), np.zeros((starts[-1], 4), np.float32), between)
-    while pieces:
-        rows, columns, entries = pieces.pop()
-        _file(rows, columns, *entries, free, *blocks[1:])
-    return blocks
-
-
-def _pieces(sheets: Sheets, bounds: list[Ints], unit: float, accuracy: Accuracy, report: Report) -> list[_Piece]:
-    """The blocks of the sites above the diagonal, and half of those on it."""
+    Lengths are in units of the reach. `labels` says which pairs are left out, as `tiles` describes.
+    """
+    order, bounds = tiled(sheets, labels)
+    sheets = sheets.reordered(order)
     edges = find_edges(sheets, accuracy)
     pairs, kinds = distinct_pairs(sheets.heights)
     places = []
     distinct: list[dict[bytes, Tile]] = [{} for _ in pairs]
-    for tile in find_tiles(sheets, bounds, edges, kinds):
+    for tile in find_tiles(sheets, labels[order], bounds, edges, kinds):
         places.append((tile.start, tile.stop, tile.columns, tile.key))
         distinct[tile.kind].setdefault(tile.key, tile)
     by_kind = [list(tiles.values()) for tiles in distinct]
@@ -81,11 +53,11 @@ def _pieces(sheets: Sheets, bounds: list[Ints], unit: float, accuracy: Accuracy,
     diagonal = np.zeros((len(sheets.points), assembly.parts))
     for start, stop, columns, key in places:
         entries, moved = found[key]
-        pieces.append(_Piece(sheets.unknown[start:stop], sheets.unknown[columns], entries))
+        pieces.append(Piece(sheets.unknown[start:stop], sheets.unknown[columns], entries))
         diagonal[columns] += moved
     everyone = np.arange(len(diagonal), dtype=np.int32)
-    entries = _Entries(everyone, everyone, (diagonal / 2).astype(np.float32))
-    return [*pieces, _Piece(sheets.unknown, sheets.unknown, entries)]
+    entries = Entries(everyone, everyone, (diagonal / 2).astype(np.float32))
+    return [*pieces, Piece(sheets.unknown, sheets.unknown, entries)]
 
 
 class _Assembly:
@@ -106,13 +78,13 @@ class _Assembly:
         thickness = np.maximum(sheets.thickness, accuracy.width)
         self._sites = np.column_stack([sheets.points, sheets.lump(1.0), moments, thickness])
 
-    def of_batch(self, tiles: list[Tile]) -> dict[bytes, tuple[_Entries, Floats]]:
+    def of_batch(self, tiles: list[Tile]) -> dict[bytes, tuple[Entries, Floats]]:
         """For tiles of one kind: the entries of each, and what it adds to the diagonal at its columns."""
         rules = with_room(self._rules, self._longest, self._finest)
         integrator = Integrator(self._table_of(self._pairs[tiles[0].kind]), rules, self._accuracy.width)
         return {tile.key: self._of_tile(tile, integrator) for tile in tiles}
 
-    def _of_tile(self, tile: Tile, integrator: Integrator) -> tuple[_Entries, Floats]:
+    def _of_tile(self, tile: Tile, integrator: Integrator) -> tuple[Entries, Floats]:
         width = self._accuracy.width
         columns = tile.columns
         own = self._edges.take(tile.own)
@@ -125,6 +97,7 @@ class _Assembly:
         integrator.add_blocks(own, other, shift, blocks)
         if within_sheet and self._pairs[tile.kind].is_flat(width):
             _add_mass(blocks, self._mass, columns, tile.start)
+        blocks[:, ~tile.wanted] = 0
 
         kept = np.zeros(blocks.shape[:2], bool)
         moved = np.zeros((len(columns), 6))
@@ -132,14 +105,14 @@ class _Assembly:
         _thin_out(blocks, rows, self._sites[columns], shift, width, self._accuracy.negligible, kept, moved)
         i, j = np.divmod(np.flatnonzero(kept).astype(np.int32), len(columns))
         values = (blocks[i, j, : self.parts] / self._unit).astype(np.float32, order="C")
-        return _Entries(i, j, values), moved[:, : self.parts] / self._unit
+        return Entries(i, j, values), moved[:, : self.parts] / self._unit
 
 
 def _add_mass(blocks: Floats, mass: sparse.csr_array, columns: Ints, start: int) -> None:
     starts = mass.indptr[start : start + len(blocks) + 1]
     rows = np.repeat(np.arange(len(blocks)), np.diff(starts))
     entries = slice(starts[0], starts[-1])
-    later = mass.indices[entries] >= start
+    later = (mass.indices[entries] >= start) & np.isin(mass.indices[entries], columns)
     blocks[rows[later], np.searchsorted(columns, mass.indices[entries][later]), ZZ] += mass.data[entries][later]
 
 
@@ -187,41 +160,3 @@ def _thin_out(
                 moved[nearest, part] += blocks[i, nearest, part]
             elif blocks[i, nearest, part]:
                 kept[i, nearest] = True
-
-
-def _summed(pieces: list[_Piece], count: int) -> _Piece:
-    """One entry for each pair of unknowns, where an unknown has several sites."""
-    keys = []
-    for rows, columns, entries in pieces:
-        ends = rows[entries.rows], columns[entries.columns]
-        keys.append(np.minimum(*ends) * count + np.maximum(*ends))
-    distinct = np.unique(np.concatenate([np.unique(part) for part in keys]))
-    values = np.zeros((len(distinct), 6))
-    for part, piece in zip(keys, pieces, strict=True):
-        np.add.at(values, np.searchsorted(distinct, part), piece.entries.values)
-    rows, columns = (index.astype(np.int32) for index in np.divmod(distinct, count))
-    return _Piece(np.arange(count), np.arange(count), _Entries(rows, columns, values.astype(np.float32)))
-
-
-@serial
-def _file(
-    first: Ints,
-    second: Ints,
-    i: Ints,
-    j: Ints,
-    given: Floats,
-    free: Ints,
-    columns: Ints,
-    values: Floats,
-    between: Floats,
-) -> None:
-    """Put a piece in the upper half of the matrix. `free` holds each row's next free place."""
-    for k in range(len(given)):
-        row = min(first[i[k]], second[j[k]])
-        at = free[row]
-        free[row] += 1
-        columns[at] = max(first[i[k]], second[j[k]])
-        for part in range(4):
-            values[at, part] = given[k, part]
-        for part in range(given.shape[1] - 4):
-            between[at, part] = given[k, 4 + part]

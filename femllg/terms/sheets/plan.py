@@ -1,45 +1,39 @@
-"""What a tolerance asks for, and the grid on which an evaluation takes the least counted work."""
+"""The grids on which an evaluation takes the least counted work.
+
+One grid suits an even mesh. A group of small triangles among large ones, or far from others, gets a finer grid of its
+own. That grid and its near part then stand in for the coarse grid's near part between the group's sites.
+"""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Ints
+from femllg.terms.sheets.accuracy import Accuracy
 from femllg.terms.sheets.fourier import lengths_up_to
 from femllg.terms.sheets.gaussians import distinct_pairs
 from femllg.terms.sheets.prisms import Sheets
 
 _LEAST_SPACINGS = 5  # across the body. The splines err most for a source that is narrower than they are.
+_FINE = 0.5  # spacings: a site that is smaller may join a group
+_LEAST_GROUP = 200  # sites
 
+# Rough nanoseconds in an evaluation.
+_POINT_WORK = 25.0  # to transform a grid point of one sheet
+_TENSOR_WORK = 3.0  # for a grid point and a pair of sheets
+_WEIGHT_WORK = 1.0  # to spread and to gather
+_BLOCK_WORK = (1.0, 1.8)  # in one sheet and in several
+_GRID_WORK = 1e5  # a grid's set-up, over a thousand evaluations
+_UNEVEN_WORK = 250.0  # for a site of one sheet: nearly twice an even mesh's, and reason to seek groups
 
-class Accuracy(NamedTuple):
-    order: int  # of the splines: grid points under one along an axis
-    spacings: float  # the width (standard deviation) of the narrowest Gaussian on the grid, in grid spacings
-    width: float  # the same, as a share of the near part's reach
-    panel: float  # triangles are cut to so many spacings for the integrals of the splines
-    faint: float  # a site's weights on the grid that are below this share of its largest are dropped
-    digits: float  # Gauss's rules on the edges aim at a relative error of exp(−digits)
-    finest: float  # their panels shrink to this share of a triangle's width ...
-    finest_line: float  # ... and at a line charge, to this share of that width or of the thickness
-    negligible: float  # near blocks below this share of the kernel's scale are merged into their neighbours
-
-
-def accuracy_for(tolerance: float) -> Accuracy:
-    """Each setting follows the law by which its own error falls, from a value that keeps it below the tolerance."""
-    digits = -math.log(tolerance)
-    order = max(round(0.8 * digits - 1.5), 3)
-    return Accuracy(
-        order=order,
-        spacings=max(0.8 + 0.09 * digits, 1.15),
-        width=1 / math.sqrt(2 * max(digits + 0.5, 5)),
-        panel=6 * tolerance ** (1 / 6),
-        faint=0.2 * tolerance,
-        digits=digits + 1,
-        finest=2 * tolerance ** (1 / 3),
-        finest_line=min(5 * tolerance, 0.02),
-        negligible=0.1 * tolerance,
-    )
+# Bytes, read from tracemalloc, with which a slow test compares the sum.
+_POINT_BYTES = 80
+_TENSOR_BYTES = 64
+_WEIGHT_BYTES = 24
+_BLOCK_BYTES = (26, 32)
+_SITE_BYTES = 600
 
 
 class Grid(NamedTuple):
@@ -54,46 +48,121 @@ class Grid(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """The work and the bytes include those of the groups."""
+
+    sites: Ints
     grid: Grid
-    grid_work: float  # rough nanoseconds in an evaluation
-    work: float  # the same with the near part
+    groups: tuple["Plan", ...]
+    grid_work: float  # of this grid alone
+    work: float
     peak_bytes: int
+
+    def levels(self, outer: Grid | None = None) -> Iterator[tuple["Plan", Grid | None]]:
+        """This plan and all within it, each with the grid around it."""
+        yield self, outer
+        for group in self.groups:
+            yield from group.levels(self.grid)
 
 
 def make_plan(sheets: Sheets, accuracy: Accuracy) -> Plan:
-    """Try spacings by factors of two from the body's size down, and then all that fit it near the best of them."""
-    extent = np.ptp(sheets.points, axis=0) * (1 + 1e-6)
-    lengths = np.array([length for length in lengths_up_to(2**30) if length >= accuracy.order])
-    spans = lengths - accuracy.order + 1
-    count = len(sheets.heights)
-    kinds = len(distinct_pairs(sheets.heights)[0])
-    sizes = np.sqrt(sheets.lump(1.0))
-    # The sheets that lie within a distance of each, as far as that distance goes along z.
-    gaps = np.maximum(sheets.heights[:, :1] - sheets.heights[:, 1], sheets.heights[:, 0] - sheets.heights[:, 1:])
-
-    def plan(spacing: float) -> Plan:
-        nx, ny = lengths[np.searchsorted(spans, extent / spacing * (1 - 1e-9))].tolist()
-        weights = float(((1.5 * sizes / spacing + accuracy.order) ** 2).sum())
-        radius = 0.8 * accuracy.spacings * spacing / accuracy.width
-        blocks = _neighbours(sheets.points, math.sqrt(math.pi) * radius) * float((gaps < radius).mean())
-        grid_work = nx * ny * count * (25 + 4 * count) + 1.0 * weights
-        grid_bytes = nx * ny * (80 * count + 48 * kinds + 60) + 30 * weights
-        work = grid_work + (0.9 if count == 1 else 1.8) * blocks
-        return Plan(Grid(spacing, (nx, ny)), grid_work, work, int(grid_bytes + 45 * blocks + 900 * len(sizes)))
-
-    coarsest = float(extent.max()) / _LEAST_SPACINGS
-    best = last = plan(coarsest)
-    while last.grid_work < 2 * best.work and last.grid.spacing > 1e-6 * extent.max():
-        last = plan(last.grid.spacing / 2)
-        best = min(best, last, key=lambda option: option.work)
-    fitting = np.unique(extent[:, None] / spans)
-    nearby = fitting[np.abs(np.log2(fitting / best.grid.spacing)) < 0.7]
-    nearby = nearby[nearby <= coarsest]
-    return min([best, *map(plan, nearby.tolist())], key=lambda option: option.work)
+    sites = np.arange(len(sheets.points))
+    everything = _Part(sites, sheets.points, np.sqrt(sheets.lump(1.0)), sheets.sheet, *sheets.boxes())
+    plan = _Planner(everything, sheets.heights, accuracy).best()
+    return plan._replace(peak_bytes=plan.peak_bytes + _SITE_BYTES * len(sites))
 
 
-def _neighbours(points: Floats, side: float) -> float:
-    """About how many pairs of sites have triangles within one square of this side."""
-    x, y = ((points.T - points.min(axis=0)[:, None]) / side).astype(np.int64)
-    counts = np.unique(x * (y.max() + 1) + y, return_counts=True)[1]
-    return float((counts * np.minimum((np.sqrt(counts) + 1.5) ** 2, len(points))).sum())
+class _Part(NamedTuple):
+    sites: Ints
+    points: Floats
+    sizes: Floats
+    sheet: Ints
+    low: Floats  # the box around each site's triangles
+    high: Floats
+
+
+class _Planner:
+    def __init__(self, part: _Part, heights: Floats, accuracy: Accuracy, coarsest: float = math.inf) -> None:
+        self._part = part
+        self._heights = heights
+        self._accuracy = accuracy
+        self._corner = part.low.min(axis=0)
+        self._extent = (part.high.max(axis=0) - self._corner) * (1 + 1e-6)
+        self._coarsest = min(float(self._extent.max()) / _LEAST_SPACINGS, coarsest)
+        self._lengths = np.array([length for length in lengths_up_to(2**30) if length >= accuracy.order])
+        self._spans = self._lengths - accuracy.order + 1
+        own = heights[np.flatnonzero(np.bincount(part.sheet))]
+        self._kinds = len(distinct_pairs(own)[0])
+        self._gaps = np.maximum(own[:, :1] - own[:, 1], own[:, 0] - own[:, 1:])  # along z, between each two sheets
+
+    def best(self) -> Plan:
+        """Each spacing is tried with one grid for each group. Only the groups of the best are then planned in full."""
+        single = best = self.single()
+        if single.work < _UNEVEN_WORK * len(self._part.sites) * math.sqrt(len(self._gaps)):
+            return single
+        chosen: list[Ints] = []
+        for halvings in range(int(math.log2(self._coarsest / single.grid.spacing)) + 3):
+            spacing = self._coarsest / 2**halvings
+            groups = self._groups(spacing)
+            plan = self._plan(spacing, [(group, self._within(group, spacing).single()) for group in groups])
+            if groups and plan.work < best.work:
+                best = plan
+                chosen = groups
+        spacing = best.grid.spacing
+        return self._plan(spacing, [(group, self._within(group, spacing).best()) for group in chosen])
+
+    def single(self) -> Plan:
+        """Try spacings by factors of two from the coarsest down, and then all that fit the body near the best."""
+        best = last = self._plan(self._coarsest)
+        while last.grid_work < 2 * best.work and last.grid.spacing > 1e-6 * self._coarsest:
+            last = self._plan(last.grid.spacing / 2)
+            best = min(best, last, key=lambda option: option.work)
+        fitting = np.unique(self._extent[:, None] / self._spans)
+        nearby = fitting[(np.abs(np.log2(fitting / best.grid.spacing)) < 0.7) & (fitting <= self._coarsest)]
+        return min([best, *map(self._plan, nearby.tolist())], key=lambda option: option.work)
+
+    def _within(self, group: Ints, spacing: float) -> "_Planner":
+        """A group's grid must resolve what the grid around it carries, in order to leave that out."""
+        part = _Part._make(array[group] for array in self._part)
+        return _Planner(part, self._heights, self._accuracy, coarsest=spacing)
+
+    def _squares(self, side: float) -> tuple[Ints, tuple[int, int]]:
+        """The square of this side in which each site lies, and the shape of the array of squares."""
+        nx, ny = (self._extent // side).astype(int) + 1
+        x, y = ((self._part.points.T - self._corner[:, None]) / side).astype(np.int64)
+        return x * ny + y, (nx, ny)
+
+    def _groups(self, spacing: float) -> list[Ints]:
+        """The fine sites, in groups that lie out of each other's reach."""
+        from scipy import ndimage
+
+        fine = np.flatnonzero(self._part.sizes < _FINE * spacing)
+        squares, shape = self._squares(self._accuracy.reach(spacing))
+        taken = np.zeros(shape, bool)
+        taken.flat[squares[fine]] = True
+        labels = ndimage.label(taken, np.ones((3, 3)))[0].flat[squares[fine]]
+        groups = np.split(fine[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels)))
+        return [group for group in groups if _LEAST_GROUP <= len(group) < len(squares)]
+
+    def _plan(self, spacing: float, groups: Sequence[tuple[Ints, Plan]] = ()) -> Plan:
+        count = len(self._gaps)
+        nx, ny = self._lengths[np.searchsorted(self._spans, self._extent / spacing * (1 - 1e-9))].tolist()
+        weights = float(((1.5 * self._part.sizes / spacing + self._accuracy.order) ** 2).sum())
+        radius = 0.9 * self._accuracy.reach(spacing)  # beyond it most blocks are negligible
+        squares = self._squares(math.sqrt(math.pi) * radius)[0]
+        blocks = _pairs(squares, len(squares)) - sum(_pairs(squares[group], len(squares)) for group, _ in groups)
+        blocks = max(blocks, 0) * float((self._gaps < radius).mean())
+
+        grid_work = nx * ny * count * (_POINT_WORK + _TENSOR_WORK * count) + _WEIGHT_WORK * weights
+        work = _GRID_WORK + grid_work + _BLOCK_WORK[count > 1] * blocks
+        size = nx * ny * (_POINT_BYTES * count + _TENSOR_BYTES * self._kinds) + _WEIGHT_BYTES * weights
+        size += _BLOCK_BYTES[count > 1] * blocks
+        inner = tuple(plan for _, plan in groups)
+        work += sum(plan.work for plan in inner)
+        size += sum(plan.peak_bytes for plan in inner)
+        return Plan(self._part.sites, Grid(spacing, (nx, ny)), inner, grid_work, work, int(size))
+
+
+def _pairs(squares: Ints, most: int) -> float:
+    """About how many pairs of sites have triangles in one square, from the square of each site."""
+    counts = np.unique(squares, return_counts=True)[1]
+    return float((counts * np.minimum((np.sqrt(counts) + 1.5) ** 2, most)).sum())

@@ -60,6 +60,19 @@ class Sheets(NamedTuple):
     def in_units_of(self, length: float) -> "Sheets":
         return self._replace(points=self.points / length, heights=self.heights / length, origin=self.origin / length)
 
+    def around(self, sites: Ints) -> tuple["Sheets", Ints]:
+        """The triangles at some sites, about their own middle; and the index here of each site there."""
+        if len(sites) == len(self.points):
+            return self, sites
+        chosen = np.isin(self.triangles, sites).any(axis=1)
+        kept, triangles = np.unique(self.triangles[chosen], return_inverse=True)
+        present, sheet = np.unique(self.sheet[kept], return_inverse=True)
+        points = self.points[kept]
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        origin = self.origin + np.append(middle, 0)
+        arrays = self.unknown[kept], sheet, triangles.reshape(-1, 3), self.Ms[chosen], self.heights[present]
+        return Sheets(points - middle, *arrays, origin), kept
+
     def reordered(self, order: Ints) -> "Sheets":
         """With the sites in another order, which must keep those of each sheet in their range."""
         triangles = np.argsort(order)[self.triangles]

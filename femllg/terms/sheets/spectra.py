@@ -9,27 +9,29 @@ import math
 import numpy as np
 
 from femllg.numerics.arrays import Floats
+from femllg.terms.sheets.accuracy import Accuracy
 from femllg.terms.sheets.fourier import SHIFTS, frequencies
 from femllg.terms.sheets.gaussians import Pair, narrow_times, wide_times
-from femllg.terms.sheets.plan import Accuracy, Grid
+from femllg.terms.sheets.plan import Grid
 
 _MARGIN = 20  # grid points for each order of the splines, over which the inverse of their blur dies away
 
 
-def tensor_spectra(pairs: list[Pair], grid: Grid, accuracy: Accuracy) -> Floats:
-    """In the layout that `Convolution` takes, and scaled for its transforms."""
-    width = accuracy.width
+def tensor_spectra(pairs: list[Pair], grid: Grid, accuracy: Accuracy, coarser: float | None) -> Floats:
+    """In the layout that `Convolution` takes, and scaled for its transforms.
+
+    If the grid lies within one that is so many times `coarser`, what that one carries is left out.
+    """
+    widths = [accuracy.width] if coarser is None else [accuracy.width, accuracy.width * coarser]
     height = max(abs(pair.offset) + pair.first + pair.second for pair in pairs)
-    times = wide_times(width, max(grid.spacing * max(grid.shape), height))
-    narrow = narrow_times(width, pairs)
+    extent = max(grid.spacing * max(grid.shape), height, *widths)
+    times = np.concatenate([wide_times(width, extent) for width in widths])
     nx, ny = grid.shape
     spectra = np.zeros((ny, nx, len(pairs), min(len(pairs), 2), len(SHIFTS), 4), np.float32)
     kernels = [_blurred(times, count, grid.spacing, accuracy.order) for count in grid.shape]
     factors = [list(map(_factors, kernels, shifts)) for shifts in SHIFTS]
     for kind, pair in enumerate(pairs):
-        weights = pair.weights(times, width)
-        # The near part lacks the integral of the narrow Gaussians, which the first wide one carries for them.
-        weights[0] += pair.weights(narrow, width).sum(axis=0)
+        weights = np.concatenate([(-1) ** k * _weights(pair, width, extent) for k, width in enumerate(widths)])
         Q, J, C = weights.T[..., None] / (2 * nx * ny)
         for shift, (x, y) in enumerate(factors):
             tensor = spectra[:, :, kind, 0, shift]
@@ -42,6 +44,13 @@ def tensor_spectra(pairs: list[Pair], grid: Grid, accuracy: Accuracy) -> Floats:
                 tensor[..., 0] = _sum(C * x[3], y[0]) + _sum(C * x[1], y[2])
                 tensor[..., 1] = _sum(C * x[0], y[3]) + _sum(C * x[2], y[1])
     return spectra
+
+
+def _weights(pair: Pair, width: float, extent: float) -> Floats:
+    weights = pair.weights(wide_times(width, extent), width)
+    # The near part lacks the integral of the narrow Gaussians, which the first wide one carries for them.
+    weights[0] += pair.weights(narrow_times(width, [pair]), width).sum(axis=0)
+    return weights
 
 
 def _sum(x: Floats, y: Floats) -> Floats:

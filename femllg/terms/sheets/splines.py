@@ -7,7 +7,8 @@ from scipy import sparse
 
 from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import inlined, serial
-from femllg.terms.sheets.plan import Accuracy, Grid
+from femllg.terms.sheets.accuracy import Accuracy
+from femllg.terms.sheets.plan import Grid
 from femllg.terms.sheets.prisms import Sheets
 from femllg.terms.sheets.quadrature import TRIANGLE_RULE
 

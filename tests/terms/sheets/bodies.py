@@ -8,7 +8,9 @@ import numpy as np
 
 from femllg.mesh import Mesh
 from femllg.model.space import Space
+from femllg.terms.sheets.accuracy import accuracy_for
 from femllg.terms.sheets.operator import SheetField
+from femllg.terms.sheets.plan import make_plan
 from femllg.terms.sheets.prisms import sheets_of
 
 
@@ -31,6 +33,14 @@ def rectangle(size, cells, at=(0, 0, 0), Ms=1.0, shake=0.0, ratio=1.0, seed=0):
         a, b, c, d = np.roll(corners, (i + j) % 2)
         triangles += [(a, b, c), (a, c, d)]
     return Layer(shares * size[:2] + at[:2], np.array(triangles), (at[2], at[2] + size[2]), Ms)
+
+
+def refined(size, cells, at=(0, 0, 0), Ms=1.0, growth=6.0):
+    """A rectangle whose triangles shrink towards its middle, by exp(growth/2)."""
+    layer = rectangle((2, 2, size[2]), (cells, cells), (-1, -1, at[2]), Ms)
+    ring = np.abs(layer.points).max(axis=1, keepdims=True)
+    shares = layer.points * np.exp(growth * (np.maximum(ring, 0.5) - 1))
+    return layer._replace(points=(shares + 1) / 2 * size[:2] + at[:2])
 
 
 def centres(layer):
@@ -67,11 +77,13 @@ def tied_space(layers, together=False):
 
 
 class Film:
-    def __init__(self, *layers, tolerance=1e-3, together=False):
+    def __init__(self, *layers, tolerance=1e-3, together=False, progress=None):
         self.space, self.layer = tied_space(layers, together)
         self.moments = self.space.moments * 1e27
         self.points = self.space.positions[:, :2] * 1e9
-        self.operator = SheetField(sheets_of(self.space), self.space.moments, self.space.Ms.max(), tolerance)
+        sheets = sheets_of(self.space)
+        self.plan = make_plan(sheets, accuracy_for(tolerance))
+        self.operator = SheetField(sheets, self.space.moments, self.space.Ms.max(), tolerance, self.plan, progress)
 
     def field(self, m):
         out = np.empty((self.space.nodes, 3))

@@ -97,7 +97,7 @@ def packet(x, y):
     return np.exp(2j * np.pi * (0.8 * x + 0.6 * y) / 50 - ((x - 100) ** 2 + (y - 100) ** 2) / (2 * 25**2))
 
 
-@pytest.mark.parametrize(("thickness", "shake"), [(0.01, 0), (3, 0.2), (30, 0)])
+@pytest.mark.parametrize(("thickness", "shake"), [(0.01, 0), pytest.param(3, 0.2, marks=pytest.mark.slow), (30, 0)])
 def test_waves_in_two_layers_have_the_energy_of_the_fourier_form(thickness, shake):
     gap = thickness / 2
     amplitudes = np.array([[1, 0.3j, 0], [0.5, -1, 0.7j]]) * (1, 1, min(thickness, 1) ** 0.5 / 3)

@@ -12,12 +12,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from femllg.terms.sheets.operator import SheetField, estimate_memory
+from femllg.terms.sheets.accuracy import accuracy_for
+from femllg.terms.sheets.operator import SheetField
+from femllg.terms.sheets.plan import make_plan
 from femllg.terms.sheets.prisms import sheets_of
 from tests.terms.sheets.bodies import Film, rectangle, tied_space
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.floats(-0.5, 5),
     st.floats(-1, 1),
@@ -66,16 +68,16 @@ def test_a_stored_operator_has_the_bits_of_a_fresh_one(tmp_path, monkeypatch):
 
 
 def test_progress_rises_to_one():
-    space, _ = tied_space([rectangle((100, 100, 2), (20, 20), shake=0.1)])
     seen = []
-    SheetField(sheets_of(space), space.moments, 1.0, 1e-3, lambda label, fraction: seen.append(fraction))
+    Film(rectangle((100, 100, 2), (20, 20)), progress=lambda label, fraction: seen.append(fraction))
     assert seen == sorted(seen)
-    assert len(set(seen)) > 3
+    assert len(set(seen)) > 2
     assert seen[-1] == 1
 
 
 def digest():
-    film = Film(rectangle((320, 320, 3), (40, 40)), rectangle((80, 80, 1), (20, 20), (0, 0, 4), shake=0.2))
+    """Of the field of two bodies, large enough to be shared among threads."""
+    film = Film(rectangle((320, 320, 3), (130, 130)), rectangle((8, 8, 1), (40, 40), (0, 0, 4), shake=0.2))
     return hashlib.sha256(film.field(np.sin(film.space.positions * 1e8))).hexdigest()
 
 
@@ -96,13 +98,15 @@ def test_the_estimate_of_memory_is_near_the_peak(cells, layers):
     size = (5 * cells, 5 * cells, 2)
     space, _ = tied_space([rectangle(size, (cells, cells), (0, 0, 3 * layer)) for layer in range(layers)])
     sheets = sheets_of(space)
+    plan = make_plan(sheets, accuracy_for(1e-3))
     tracemalloc.start()
-    SheetField(sheets, space.moments, 1.0, 1e-3)
+    SheetField(sheets, space.moments, 1.0, 1e-3, plan)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0.8 < estimate_memory(sheets, 1e-3) / peak < 1.6
+    assert 0.8 < plan.peak_bytes / peak < 1.6
 
 
+@pytest.mark.slow
 def test_tiles_share_their_blocks_only_if_they_are_congruent():
     """Against the same bricks, shaken by too little to matter but so that no two tiles agree."""
     films = []

@@ -28,11 +28,11 @@ def test_a_uniform_rectangle_has_newells_field_inside_beside_above_and_on_its_no
     ]
     points = np.vstack([at + shares * size, at + size + (1, -2, 1)])
     probe = np.full(3, 2.0**-8)  # a brick so small that its mean field is that at its middle
-    for axis in np.eye(3):
-        found = field([rectangle(size, (4, 4), at)], lambda places, axis=axis: places * 0 + axis, points)
-        for H, point in zip(found, points, strict=True):
-            expected = -newell(probe, point - probe / 2, size, at) @ axis / probe.prod()
-            assert np.abs(H - expected).max() < 1e-3 * np.abs(expected).max()
+    layers = [rectangle(size, (4, 4), at)]
+    found = np.stack([field(layers, lambda places, axis=axis: places * 0 + axis, points) for axis in np.eye(3)], axis=2)
+    for tensor, point in zip(found, points, strict=True):
+        expected = -newell(probe, point - probe / 2, size, at) / probe.prod()
+        assert (np.abs(tensor - expected).max(axis=0) < 1e-3 * np.abs(expected).max(axis=0)).all()
 
 
 def swirl(places):

@@ -10,10 +10,11 @@ import pytest
 import femllg
 from femllg.constants import MU0
 from femllg.mesh.mesh import as_film
+from femllg.terms.stray import Stray
 from femllg.validation import permalloy
 from femllg.validation.aharoni import factors
 from tests.samples import PERMALLOY, means
-from tests.terms.sheets.bodies import newell
+from tests.terms.sheets.bodies import centres, kept, newell, rectangle, tied_space
 
 
 @pytest.mark.parametrize(("size", "cells"), [((2e6, 1e6, 25), (4, 2, 1)), ((1e5, 1e5, 30), (10, 10, 1))])
@@ -37,6 +38,20 @@ def test_a_film_with_sloping_faces_is_solved_in_space():
     sim = femllg.Simulation(femllg.Mesh(mesh.points + slope, mesh.cells, "nm", film=True), PERMALLOY, (0, 0, 1))
     energy = 0.5 * MU0 * 8e5**2 * np.prod(size) * 1e-27
     assert sim.evolve(0)["E_demag"][0] / energy == pytest.approx(factors(*size)[2], rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_film_that_the_plane_fits_badly_goes_to_space_unless_its_cells_are_too_flat():
+    def method(width):
+        """For grains of forty heights."""
+        base = rectangle((width, width, 5), (100, 100))
+        grain = (centres(base) // (width / 8, width / 5)).astype(int) @ (5, 1)
+        space, _ = tied_space([kept(base._replace(z=(0, 4 + index**0.5 / 3)), grain == index) for index in range(40)])
+        space.mesh = as_film(space.mesh, True)
+        return type(Stray(space, 1e-3)._method).__name__
+
+    assert method(500) == "_InSpace"
+    assert method(5e6) == "_InPlane"
 
 
 @pytest.mark.slow
