@@ -70,7 +70,7 @@ class SheetField:
     def nbytes(self) -> int:
         """The memory that the operator holds."""
         arrays = (*self._sharpen, *self._spread, *self._gather, self._x, self._y)
-        return sum(part.nbytes for part in (*arrays, self._near, *self._convolutions))
+        return self._near.nbytes + sum(grid.nbytes for grid in self._convolutions) + sum(a.nbytes for a in arrays)
 
     def apply(self, m: Floats, out: Floats) -> None:
         """Put in `out` the field in A/m of m, both (unknowns, 3). It is linear in m, which may be of any size."""
@@ -109,7 +109,7 @@ def _build(sheets: Sheets, moments: Floats, plan: Plan, accuracy: Accuracy, repo
     levels = list(plan.levels())
     shares = np.cumsum([0.0, *(len(level.sites) for level, _ in levels)])
     shares *= 0.9 / shares[-1]  # of the time, roughly
-    arrays = {"factors": (unit / moments).astype(np.float32)}
+    arrays: Arrays = {"factors": (unit / moments).astype(np.float32)}
     pieces = []
     spreads = []
     for index, (level, outer) in enumerate(levels):

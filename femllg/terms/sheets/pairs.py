@@ -16,6 +16,7 @@ from femllg.terms.sheets.quadrature import GAUSS_ROWS, MOST, Rules, add_panels, 
 from femllg.terms.sheets.tables import ROW, cubic, locate
 
 _PLAIN = 7  # a pair that needs more points along an edge gets panels instead
+_ALIKE = 2.5  # the ratio of lengths that the edges of an even mesh may have
 _Q_AND_J = np.array([1.0, 1.0, 0.0, 0.0])
 
 
@@ -77,7 +78,10 @@ def integrate(
     y = own[e, Y] - other[f, Y]
     apart = math.sqrt((x + (own[e, DX] - other[f, DX]) / 2) ** 2 + (y + (own[e, DY] - other[f, DY]) / 2) ** 2)
     gap = max(apart - (own[e, LENGTH] + other[f, LENGTH]) / 2, 0.0)
-    digits = max(max(own[e, DIGITS], other[f, DIGITS]) - (gap / width) ** 2 / 2, 0.0)
+    digits = max(own[e, DIGITS], other[f, DIGITS])
+    # The edges round a site nearly cancel in a long edge's potential, which magnifies the error along that edge.
+    ratio = max(own[e, LENGTH], other[f, LENGTH]) / min(own[e, LENGTH], other[f, LENGTH])
+    digits = digits + 3 * math.log(ratio / _ALIKE) if ratio > _ALIKE else max(digits - (gap / width) ** 2 / 2, 0.0)
     finest = min(own[e, FINEST], other[f, FINEST])
     from_e = _foot(other, f, own[e, X] + own[e, DX] / 2, own[e, Y] + own[e, DY] / 2)[1] if gap == 0 else 0.0
     from_f = _foot(own, e, other[f, X] + other[f, DX] / 2, other[f, Y] + other[f, DY] / 2)[1] if gap == 0 else 0.0

@@ -29,11 +29,11 @@ _GRID_WORK = 1e5  # a grid's set-up, over a thousand evaluations
 _UNEVEN_WORK = 250.0  # for a site of one sheet: nearly twice an even mesh's, and reason to seek groups
 
 # Bytes, read from tracemalloc, with which a slow test compares the sum.
-_POINT_BYTES = 80
+_POINT_BYTES = 88
 _TENSOR_BYTES = 64
-_WEIGHT_BYTES = 24
-_BLOCK_BYTES = (26, 32)
-_SITE_BYTES = 600
+_WEIGHT_BYTES = 18
+_BLOCK_BYTES = (20, 26)
+_SITE_BYTES = 400
 
 
 class Grid(NamedTuple):

@@ -11,6 +11,7 @@ from femllg.numerics.compiled import inlined
 MOST = 12  # points in a panel
 _DIGITS = 32  # exp(−32) is about the rounding error
 _GROWTH = 4.0  # of one panel over the next
+_TAPER_WIDTH = 0.04  # of the reach: a Gaussian as wide is about as steep as the taper of `tables`
 GAUSS_ROWS = MOST * (MOST + 1)
 
 
@@ -33,7 +34,8 @@ class Rules(NamedTuple):
 
 
 def gauss_rules(width: float) -> Rules:
-    """For kernels with no Gaussian tail narrower than `width`."""
+    """For kernels with no Gaussian tail narrower than `width`, but for the faint taper in which they end."""
+    taper_digits = 0.5 / width**2
     points = np.zeros((GAUSS_ROWS, 2))
     limits = np.zeros((_DIGITS, MOST + 1, 2))
     for n in range(2, MOST + 1):
@@ -43,7 +45,8 @@ def gauss_rules(width: float) -> Rules:
         limits[:, n, 0] = np.cosh(np.arange(_DIGITS) / (2 * n)) / 2
         # Gauss's remainder, with the largest 2n-th derivative of a Gaussian.
         remainder = math.factorial(n) ** 3 / ((2 * n + 1) * math.factorial(2 * n) ** 2 * 2**n)
-        limits[:, n, 1] = width * (np.exp(-np.arange(_DIGITS)) / remainder) ** (1 / (2 * n))
+        in_widths = (np.exp(-np.arange(_DIGITS)) / remainder) ** (1 / (2 * n))
+        limits[:, n, 1] = min(width, _TAPER_WIDTH * math.exp(taper_digits / (2 * n))) * in_widths
     return Rules(points, limits)
 
 
