@@ -13,7 +13,7 @@ from femllg.statics.landscape import Landscape
 from femllg.statics.patches import ClimbGuard
 from femllg.statics.watch import SaddleWatch
 
-_MEMORY = 12
+_MEMORY = 8  # steps: older ones mislead while a wall or a vortex travels
 _LARGEST_TURN = 0.2  # rad in one step, so that no barrier is jumped
 _NUDGES = (0.05, 0.01, 0.002)  # rad, along a mode of negative curvature
 _MOST_ITERATIONS = 200_000
@@ -165,7 +165,8 @@ class Minimiser(Saved):
         curvature = inner(step, change)
         if convex and curvature > 0:
             used = {int(slot) for slot, _ in self._pairs}
-            slot = int(self._pairs.pop(0)[0]) if len(used) == _MEMORY else min(set(range(_MEMORY)) - used)
+            free = set(range(len(self._steps))) - used  # a checkpoint may bring another number of slots
+            slot = min(free) if free else int(self._pairs.pop(0)[0])
             self._steps[slot], self._changes[slot] = step, change
             self._pairs.append([slot, curvature])
             self._stretch = 1.0
