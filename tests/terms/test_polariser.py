@@ -99,3 +99,15 @@ def test_layers_that_are_joined_are_refused_unless_an_interface_parts_them():
     with pytest.raises(InputError, match="joined"):
         torque_field(simulation(halves()), **keys)
     assert torque_field(simulation(halves(), interfaces={"regions": "all", "exchange": 0}), **keys).any()
+
+
+@pytest.mark.slow
+def test_explicit_and_implicit_steps_agree():
+    def moved(solver, torque):
+        sim = pillar(film=True, m={"free": (1, 0, 0.2), "fixed": (0, 1, 0)}, solver=solver)
+        sim.evolve("10 ps", B=(0, 0, 0.3), slonczewski=torque)
+        return sim.m
+
+    explicit = moved({"scheme": "rkmk"}, FOLLOWING)
+    assert moved({"scheme": "exponential", "dt": 1e-13}, FOLLOWING) == pytest.approx(explicit, abs=1e-4)
+    assert abs(moved({"scheme": "rkmk"}, TORQUE | {"p": (0, 1, 0), "region": "free"}) - explicit).max() > 1e-2
