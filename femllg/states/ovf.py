@@ -44,7 +44,7 @@ def read(source: Source, default_scale: float, warnings: list[str], given_scale:
     pairs = re.findall(rb"^#([^#:\n]+):((?:(?!##)[^\n])*)", source.data[: start.start()], re.MULTILINE)
     header = {"".join(decoded(key).lower().split()): decoded(value) for key, value in pairs}
     if int(header.get("valuedim", 3)) != 3:
-        raise InputError(f"it holds {header['valuedim']} value(s) a cell, not the three of a vector")
+        raise InputError(f"it holds {header['valuedim']} value(s) a cell, not the three of a magnetisation or a field")
     if int(header.get("segmentcount", 1)) > 1:
         warnings.append(f"{source.path}: only the first of its {header['segmentcount']} segments is read")
     try:
