@@ -1,14 +1,26 @@
 """Linear interpolation from the nodes of a mesh to any places."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
+from femllg.errors import InputError
+from femllg.inputs.units import has_unit, magnitudes
 from femllg.mesh.boxes import meeting
 from femllg.mesh.mesh import Mesh
 from femllg.numerics.arrays import Floats, Ints
 
 _SLACK = 1e-6  # of a cell's size: a place this near a face is on it, however a file has rounded the nodes
 _UPWARDS = (1e-6, 1e-3, 1.0)  # ranks the cells at a face by z, then y, then x
+
+
+def coordinates(given: Any, mesh: Mesh) -> Floats:
+    """A user's array of places (..., 3) in metres. Bare numbers are in the mesh's unit."""
+    places = magnitudes(given, "m", "points") / mesh.scale if has_unit(given) else np.asarray(given)
+    if places.dtype.kind not in "iuf" or places.shape[-1:] != (3,) or not np.isfinite(places).all():
+        raise InputError("points: expected finite coordinates, in an array of shape (..., 3).")
+    return places * mesh.scale
 
 
 def locate(mesh: Mesh, places: Floats) -> tuple[Ints, Floats]:

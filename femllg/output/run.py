@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -24,6 +25,8 @@ from femllg.output.vtu import Stored
 
 if TYPE_CHECKING:
     from femllg.mesh import Mesh
+
+_DERIVED = "femllg.case.derived"  # fetched by name, as it needs parts that build on this one
 
 
 class Run:
@@ -110,6 +113,46 @@ class Run:
             hint = suggestion(name, known) if known else "Its stages have yielded none."
             raise InputError(f"{self.folder}: has no series of fields called '{name}'. {hint}")
         return np.array([entry.row for entry in layouts[name].entries(self.folder)], int)
+
+    def stray_field(self, points: Any, snapshot: int | None = None) -> Floats:
+        """H_demag in A/m at any places, in an array of the same shape.
+
+        Args:
+            points: Coordinates (..., 3) in the mesh's unit.
+            snapshot: The state's number. The default is the last state, `m`.
+
+        Example:
+            above = run.stray_field([[x, 5, 20] for x in range(0, 21, 5)])
+        """
+        m = self.m if snapshot is None else self.snapshot(snapshot)["m"]
+        return import_module(_DERIVED).stray_field(self, m, points)
+
+    def to_xarray(
+        self, fields: str | Sequence[str] = "m", *, cells: Sequence[int] | None = None, stage: int | None = None
+    ) -> Any:
+        """The snapshots on a grid, as an xarray Dataset over t (s), x, y, z (m) and component; NaN outside the magnet.
+
+        Args:
+            fields: Any that the snapshots hold, such as "m" and "H_eff".
+            cells: The grid's bricks along x, y and z. The default is about as fine as the mesh.
+            stage: Only this stage's snapshots.
+
+        Example:
+            mz = run.to_xarray(cells=(6, 3, 1))["m"].sel(component="z")
+        """
+        return import_module(_DERIVED).to_xarray(self, fields, cells, stage)
+
+    def to_ovf(self, folder: str | Path, *, cells: Sequence[int] | None = None, stage: int | None = None) -> list[Path]:
+        """Write M (A/m) of each snapshot on a grid, as m000000.ovf and so on, and return the files.
+
+        Args:
+            folder: Where they go. Files of the same names are replaced.
+            cells, stage: As in `to_xarray`.
+
+        Example:
+            files = run.to_ovf("frames")
+        """
+        return import_module(_DERIVED).to_ovf(self, Path(folder).expanduser(), cells, stage)
 
     def plot(self, out: str | Path | None = None, **options: Any) -> Any:
         """Draw what suits the run; the options are those of `femllg.plot.plot_run`."""

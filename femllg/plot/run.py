@@ -30,6 +30,7 @@ from femllg.plot.small_motions import SmallMotions
 from femllg.plot.spectrum import ring_down
 from femllg.plot.sphere import Globe
 from femllg.plot.state import StateDrawing, plot_state, plot_states
+from femllg.plot.tracks import plot_tracks
 from femllg.plot.views import Views
 from femllg.sweeps.loading import load
 
@@ -84,6 +85,7 @@ def plot_run(
     album = Album()
     album.update(part.graphs())
     album.update(motions.pictures(view))
+    album.update(plot_tracks(run.table, part.rows))
     album.update(plot_probes(run.probes, stage, frequency))
     if spectrum:
         album["spectrum"] = _spectrum(run, spectrum, stage)

@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from femllg.errors import InputError
 from femllg.inputs.functions import require_function
 from femllg.inputs.keys import choice
@@ -134,6 +136,7 @@ class Driver(ABC):
         state = {
             "m": self._m.copy(),
             "order": self._space.unknowns.order,
+            "Ms": self._space.Ms if np.ptp(self._space.Ms) else self._space.Ms[:1],  # for a loaded run's stray field
             "t": self.t,
             "stage": self.stage,
             "open": self._open,

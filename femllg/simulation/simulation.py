@@ -12,10 +12,11 @@ import numpy as np
 from femllg.errors import InputError
 from femllg.inputs.scope import scoped
 from femllg.inputs.settings import DemagSettings, SolverSettings, whole
-from femllg.inputs.units import has_unit, magnitudes, pretty, quantity
+from femllg.inputs.units import pretty, quantity
 from femllg.inputs.values import Quantity
 from femllg.inputs.variables import Names, define
 from femllg.mesh import Mesh
+from femllg.mesh.locate import coordinates
 from femllg.model.material import Materials
 from femllg.model.tables import Tables
 from femllg.numerics.arrays import Floats
@@ -287,12 +288,10 @@ class Simulation(Driver):
         """
         if self._problem.stray is None:
             raise InputError("stray_field: this needs a mesh with the stray field on.")
-        places = magnitudes(points, "m", "points") / self.mesh.scale if has_unit(points) else np.asarray(points)
-        if places.dtype.kind not in "iuf" or places.shape[-1:] != (3,) or not np.isfinite(places).all():
-            raise InputError("points: expected finite coordinates, in an array of shape (..., 3).")
+        places = coordinates(points, self.mesh)
         self._set_up()
         with using_threads(self.threads):
-            field = self._problem.stray.field_at(self._m, places.reshape(-1, 3) * self.mesh.scale)
+            field = self._problem.stray.field_at(self._m, places.reshape(-1, 3))
         return np.reshape(field, places.shape)
 
     def save(self, path: str | Path) -> None:

@@ -1,4 +1,4 @@
-"""A state as an OVF 2 file, for OOMMF, mumax3 and Ubermag."""
+"""A state on a regular grid, and as an OVF 2 file for OOMMF, mumax3 and Ubermag."""
 
 import math
 import os
@@ -16,30 +16,69 @@ from femllg.numerics.arrays import Floats, Ints
 _MOST_DEFAULT_CELLS = 2**22
 
 
+class Raster:
+    """The centres of `shape` bricks over a mesh's bounding box, which begins at `low` and has the `size`, in metres.
+
+    What it gives has the leading shape (nx, ny, nz), and is NaN outside the body. A point is one cube.
+    """
+
+    def __init__(self, mesh: Mesh, cells: Any = None) -> None:
+        from femllg.states.sampling import Locator, barycentric
+
+        self._cell_count = len(mesh.cells)
+        self.low = np.zeros(3) if mesh.is_point else mesh.positions.min(axis=0)
+        self.size = np.full(3, np.cbrt(mesh.volumes[0])) if mesh.is_point else np.ptp(mesh.positions, axis=0)
+        self.shape = np.ones(3, int) if mesh.is_point else _grid(mesh, cells)
+        steps = self.size / self.shape
+        self.axes = [self.low[axis] + steps[axis] * (np.arange(self.shape[axis]) + 0.5) for axis in range(3)]
+        centres = np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, 3)
+        found = np.zeros(1, int) if mesh.is_point else Locator(mesh.positions, mesh.cells).containing(centres)
+        self._inside = found >= 0
+        self._cells = found[self._inside]
+        self._corners = mesh.cells[self._cells]
+        self._weights = (
+            np.eye(1, 4) if mesh.is_point else barycentric(mesh.positions[self._corners], centres[self._inside])
+        )
+
+    def of_nodes(self, values: Floats) -> Floats:
+        return self._placed(self._interpolated(values))
+
+    def of_cells(self, values: Any) -> Floats:
+        return self._placed(np.broadcast_to(values, self._cell_count)[self._cells])
+
+    def directions(self, m: Floats) -> Floats:
+        """Unit vectors. Midway between opposed nodes, that of the nearest."""
+        inside = self._interpolated(m)
+        opposed = np.linalg.norm(inside, axis=1) < 1e-9
+        inside[opposed] = m[self._corners[opposed, self._weights[opposed].argmax(axis=1)]]
+        return self._placed(inside / np.linalg.norm(inside, axis=1, keepdims=True))
+
+    def _interpolated(self, values: Floats) -> Floats:
+        return np.einsum("kc,kc...->k...", self._weights, values[self._corners])
+
+    def _placed(self, inside: Floats) -> Floats:
+        values = np.full((len(self._inside), *inside.shape[1:]), np.nan)
+        values[self._inside] = inside
+        return values.reshape(*self.shape, *inside.shape[1:])
+
+
 def write_ovf(path: str | os.PathLike[str], mesh: Mesh, m: Floats, Ms: Any, cells: Any = None, t: float = 0.0) -> None:
     """Write M = Ms·m in A/m at the centres of a grid over the bounding box, zero outside the body.
 
     `m` is (nodes, 3) and `Ms` one value or one for each cell. `cells` = (nx, ny, nz) defaults to the bricks of a box,
     and otherwise to a grid about as fine as the mesh. `t` is the time in seconds.
     """
+    write_raster(path, Raster(mesh, cells), m, Ms, t)
+
+
+def write_raster(path: str | os.PathLike[str], raster: Raster, m: Floats, Ms: Any, t: float) -> None:
+    """As `write_ovf`, on a grid that may serve many states."""
     from femllg.states.ovf import CHECK_VALUES
-    from femllg.states.sampling import Locator, barycentric
 
-    m, Ms = np.asarray(m), np.broadcast_to(Ms, len(mesh.cells))
-    if mesh.is_point:
-        low, size, shape, M = np.zeros(3), np.full(3, np.cbrt(mesh.volumes[0])), np.ones(3, int), Ms[0] * m
-    else:
-        low, size, shape = mesh.positions.min(axis=0), np.ptp(mesh.positions, axis=0), _grid(mesh, cells)
-        centres = low + size / shape * (np.indices(tuple(shape[::-1])).reshape(3, -1).T[:, ::-1] + 0.5)
-        found = Locator(mesh.positions, mesh.cells).containing(centres)
-        corners = mesh.cells[found[found >= 0]]
-        weights = barycentric(mesh.positions[corners], centres[found >= 0])
-        inside = np.einsum("kc,kcd->kd", weights, m[corners])
-        opposed = np.linalg.norm(inside, axis=1) < 1e-9
-        inside[opposed] = m[corners[opposed, weights[opposed].argmax(axis=1)]]
-        M = np.zeros_like(centres)
-        M[found >= 0] = inside * (Ms[found[found >= 0]] / np.linalg.norm(inside, axis=1))[:, None]
-
+    M = np.nan_to_num(raster.directions(np.asarray(m)) * raster.of_cells(Ms)[..., None]).transpose(2, 1, 0, 3)
+    low = raster.low
+    size = raster.size
+    shape = raster.shape
     step = size / shape
     grid = {"min": low, "max": low + size, "base": low + step / 2, "nodes": shape, "stepsize": step}
     header = [
