@@ -20,7 +20,7 @@ from tests.terms.sheets.bodies import centres, kept, newell, rectangle, tied_spa
 @pytest.mark.parametrize(("size", "cells"), [((2e6, 1e6, 25), (4, 2, 1)), ((1e5, 1e5, 30), (10, 10, 1))])
 def test_a_film_on_very_flat_cells_precesses_at_kittels_frequency(size, cells):
     material = PERMALLOY.replace(alpha=0)
-    sim = femllg.Simulation(as_film(femllg.box(size, cells, "nm"), True), material, (0.01, 1, 0))
+    sim = femllg.Simulation(femllg.box(size, cells, "nm", film=True), material, (0.01, 1, 0))
     table = sim.evolve("0.3 ns", B=(0, 0.2, 0), table_every="0.5 ps")
     t = table["t"]
     mx = table["mx"]
@@ -43,10 +43,10 @@ def test_a_film_with_sloping_faces_is_solved_in_space():
 @pytest.mark.slow
 def test_a_film_that_the_plane_fits_badly_goes_to_space_unless_its_cells_are_too_flat():
     def method(width):
-        """For grains of forty heights."""
+        """For grains of eighty heights."""
         base = rectangle((width, width, 5), (100, 100))
-        grain = (centres(base) // (width / 8, width / 5)).astype(int) @ (5, 1)
-        space, _ = tied_space([kept(base._replace(z=(0, 4 + index**0.5 / 3)), grain == index) for index in range(40)])
+        grain = (centres(base) // (width / 10, width / 8)).astype(int) @ (8, 1)
+        space, _ = tied_space([kept(base._replace(z=(0, 4 + index**0.5 / 3)), grain == index) for index in range(80)])
         space.mesh = as_film(space.mesh, True)
         return type(Stray(space, 1e-3)._method).__name__
 
@@ -57,8 +57,8 @@ def test_a_film_that_the_plane_fits_badly_goes_to_space_unless_its_cells_are_too
 @pytest.mark.slow
 def test_a_film_does_not_load_the_operator_for_tetrahedra():
     code = """
-import sys, femllg.mesh.mesh
-mesh = femllg.mesh.mesh.as_film(femllg.box((20, 20, 2), (4, 4, 1), "nm"), True)
+import sys, femllg
+mesh = femllg.box((20, 20, 2), (4, 4, 1), "nm", film=True)
 sim = femllg.Simulation(mesh, femllg.Material(Ms=8e5, A=1e-11), (1, 0, 0))
 sim.relax(), sim.expected_memory(), sim.stray_field([0, 0, 9])
 print(*sys.modules)
@@ -71,7 +71,7 @@ print(*sys.modules)
 
 @pytest.mark.slow
 def test_problem_4_follows_the_reference():
-    mesh = as_film(femllg.box((500, 125, 3), (100, 25, 1), "nm"), True)
+    mesh = femllg.box((500, 125, 3), (100, 25, 1), "nm", film=True)
     sim = femllg.Simulation(mesh, permalloy.material(alpha=0.02), m=(1, 0.25, 0.1))
     sim.relax()
     table = sim.evolve(1e-9, B=(-24.6e-3, 4.3e-3, 0), table_every=1e-12)
