@@ -27,14 +27,28 @@ def langevin() -> Result:
     points = (corners + 10 * np.indices((10, 5, 5)).reshape(3, -1, 1).transpose(1, 2, 0)).reshape(-1, 3)
     many, one = Mesh(points, np.arange(1000).reshape(-1, 4), "nm"), femllg.point(volume)
     checks = []
-    for mesh, x, alpha, duration in ((one, 3.0, 1.0, 3e-9), (many, 1.0, 1.0, 0.8e-9), (many, 4.0, 0.3, 0.5e-9)):
+    for mesh, x, alpha, duration in ((one, 10.0, 1.0, 6e-9), (many, 1.0, 1.0, 0.8e-9), (many, 4.0, 0.3, 0.5e-9)):
         sim = femllg.Simulation(mesh, femllg.Material(Ms=Ms, A=0, alpha=alpha), (0, 0, 1), demag=False)
         keys: dict[str, Any] = {"H": (0, 0, x * BOLTZMANN * T / (MU0 * Ms * volume)), "temperature": T}
         sim.evolve("0.15 ns", **keys)
         table = sim.evolve(duration, table_every="1 ps", **keys)
         what = f"{'a point' if mesh is one else '1,000 particles'}, x = {x:g}, α = {alpha:g}: ⟨m_z⟩"
         checks.append(_sampled(what, table["mz"], 1 / math.tanh(x) - 1 / x))
-    return Result([*checks, unit_length(table)])
+    return Result([*checks, _free_diffusion(), unit_length(table)])
+
+
+def _free_diffusion() -> Check:
+    """Without a field, ⟨m(t)·m(t + Δt)⟩ = exp(−Δt/τ), with Néel's time τ.
+
+    A point leaves few independent samples of its equilibrium, but each of its moves is one of this.
+    """
+    Ms, volume, T, alpha, gamma, interval = 8e5, 2e-26, 300.0, 0.3, 1.5e5, 2e-13
+    sim = femllg.Simulation(femllg.point(volume), femllg.Material(Ms=Ms, alpha=alpha, gamma=gamma), (0, 0, 1))
+    table = sim.evolve("2 ns", temperature=T, table_every=interval)
+    m = np.column_stack([table["mx"], table["my"], table["mz"]])
+    tau = (1 + alpha**2) * MU0 * Ms * volume / (2 * alpha * gamma * BOLTZMANN * T)
+    losses = 1 - (m[1:] * m[:-1]).sum(axis=1)
+    return _sampled("a free point: its rate of diffusion, over Néel's", losses / -math.expm1(-interval / tau), 1.0)
 
 
 def equipartition() -> Result:

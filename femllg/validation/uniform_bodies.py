@@ -1,5 +1,6 @@
 """The stray field of uniformly magnetised bodies."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from femllg.constants import MU0
 from femllg.mesh import Mesh
 from femllg.numerics.arrays import Floats
 from femllg.validation import aharoni, meshes, permalloy
-from femllg.validation.checks import CLOSED_FORM, Result, at_most, close
+from femllg.validation.checks import CLOSED_FORM, Check, Result, at_most, close
 
 _AHARONI = "Aharoni 1998"
 _SUMS = "sums of Aharoni's formula"
 _FILM = (500, 125, 3)
+_LENGTHS = (30.0, 20.0)  # nm, of the two prisms
+_SECTION = (20.0, 10.0)
+_FAINT = 1e-4  # of the first prism's Ms
 
 
 def demag_factors() -> Result:
@@ -66,24 +70,48 @@ def flat_cells() -> Result:
 
 
 def two_bodies() -> Result:
-    """The stray-field energy of two prisms that are 5 nm, 40 nm and 2 µm apart."""
-    first, second, section = 30.0, 20.0, (20.0, 10.0)
-    a, b = (femllg.box((length, *section), (length // 5, 4, 2), "nm") for length in (first, second))
-    own = sum(length * np.prod(section) * aharoni.factors(length, *section) for length in (first, second))
-    volume, checks = (first + second) * np.prod(section), []
-    for gap in (5.0, 40.0, 2000.0):
-        points = np.concatenate([a.points, b.points + np.array([first + gap, 0, 0])])
-        sim = _simulation(Mesh(points, np.concatenate([a.cells, b.cells + len(a.points)]), "nm"))
-        along, against = _factors(sim), _factors(sim, np.sign(first + gap / 2 - points[:, :1]))
-        mutual = aharoni.coupling(first, gap, second, *section)
-        checks.append(close(f"gap {gap:g} nm: factors", along, (own + mutual) / volume, _SUMS, relative=0.003))
-        if gap < 100:  # farther off, this part is lost in the rounding of the whole
-            checks.append(
-                close(
-                    f"gap {gap:g} nm: their mutual part", (along - against) / 2, mutual / volume, _SUMS, relative=0.01
-                )
-            )
-    return Result(checks)
+    """The stray-field energy of two prisms that are 5 nm and 40 nm apart, and their field across 2 µm."""
+    first, second = _LENGTHS
+    own = sum(length * np.prod(_SECTION) * aharoni.factors(length, *_SECTION) for length in _LENGTHS)
+    volume = (first + second) * np.prod(_SECTION)
+    checks = []
+    for gap in (5.0, 40.0):
+        sim = _simulation(_pair(gap))
+        along = _factors(sim)
+        against = _factors(sim, np.sign(first + gap / 2 - sim.mesh.points[:, :1]))
+        mutual = aharoni.coupling(first, gap, second, *_SECTION)
+        checks += [
+            close(f"gap {gap:g} nm: factors", along, (own + mutual) / volume, _SUMS, relative=0.003),
+            close(f"gap {gap:g} nm: their mutual part", (along - against) / 2, mutual / volume, _SUMS, relative=0.01),
+        ]
+    return Result([*checks, _far_apart(2000.0)])
+
+
+def _far_apart(gap: float) -> Check:
+    """So far off, the first prism is a dipole of 10⁻⁷ Ms, which the rounding of an equal body's own field would hide.
+
+    So the second is faint, and its own field drops out when the first is reversed.
+    """
+    first, second = _LENGTHS
+    mesh = _pair(gap)
+    Ms = permalloy.Ms * np.where(mesh.centroids[:, 0] < first * mesh.scale, 1, _FAINT)
+    sim = femllg.Simulation(mesh, permalloy.material(Ms=Ms), m=(1, 0, 0))
+    far = sim.mesh.points[:, 0] > first + gap / 2
+    fields = np.zeros(3)
+    for sign, axis in product((1, -1), range(3)):
+        sim.m = np.where(far, 1, sign)[:, None] * np.eye(3)[axis]
+        fields[axis] += sign * sim.fields(["H_demag"])["H_demag"][far, axis].mean() / 2
+    distance = gap + (first + second) / 2
+    unit = permalloy.Ms * first * np.prod(_SECTION) / (4 * np.pi * distance**3)
+    what = f"gap {gap:g} nm: H of one in the other, over Ms V/(4π r³)"
+    return close(what, fields / unit, (2, -1, -1), "a dipole", relative=0.005)
+
+
+def _pair(gap: float) -> Mesh:
+    """Two prisms in a row along x."""
+    a, b = (femllg.box((length, *_SECTION), (length // 5, 4, 2), "nm") for length in _LENGTHS)
+    points = np.concatenate([a.points, b.points + np.array([_LENGTHS[0] + gap, 0, 0])])
+    return Mesh(points, np.concatenate([a.cells, b.cells + len(a.points)]), "nm")
 
 
 def two_materials() -> Result:
