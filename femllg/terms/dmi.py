@@ -17,7 +17,7 @@ def advection(u: Any, v: Any, w: Any) -> Any:
 
 
 class Dmi(LinearTerm):
-    """E = ∫ D_bulk m·(∇×m) + D_interface [(m·n) ∇·m − m·∇(m·n)] dV, with D (cells,) in J/m² and the unit n (cells, 3).
+    """E = ∫ D_bulk m·(∇×m) + D_interface [(m·n) ∇·m − n·(m·∇)m] dV, with D (cells,) in J/m² and the unit n (cells, 3).
 
     Both are Σ_ij m_i·(g_ij × m_j), with g_ij = ∫ φ_i (D_bulk ∇φ_j + D_interface ∇φ_j × n) dV. Nothing is integrated by
     parts, so the field holds the natural conditions at surfaces and wherever D jumps.

@@ -25,6 +25,20 @@ def test_energy_of_a_linear_field_is_exact_in_each_region():
     assert term.energy(origin + term.space.positions @ G.T, 0) == pytest.approx(expected, rel=1e-10, abs=0)
 
 
+@pytest.mark.parametrize(
+    ("m", "share"), [((0, 0, 1), 0), ((1, 0, 0), 0), (("-y", "x", 0), 1), (("x", "y", 0), 1)], ids=str
+)
+def test_an_axis_that_varies_in_space_is_not_differentiated(m, share):
+    """On a quarter of a tube, in units of D/R. With the part in ∇n, the energies would be 0, −½, 0 and 1."""
+    D, R = 1e-3, 20e-9
+    box = femllg.box((1, 1, 2), (1, 30, 1), "nm")
+    radius = 19.5 + box.points[:, 0]
+    angle = box.points[:, 1] * np.pi / 2
+    tube = femllg.Mesh(np.c_[radius * np.cos(angle), radius * np.sin(angle), box.points[:, 2]], box.cells, "nm")
+    sim = simulation(tube, material(D_interface=D, D_axis=("x", "y", 0)), m)
+    assert sim.evolve(0)["E_dmi"][0] / (D / R * tube.volumes.sum()) == pytest.approx(share, abs=0.002)
+
+
 @pytest.mark.parametrize(("layers", "polarity"), [(1, 1), (4, -1)])
 def test_skyrmion_number_is_whole_on_a_coarse_irregular_film(layers, polarity):
     start = {"state": "skyrmion", "polarity": polarity, "radius": "8 nm", "width": "1.5 nm", "axis": (0, 0, 1)}
