@@ -153,6 +153,14 @@ def test_initial_curves_minor_loops_and_recoils_leave_the_major_figures(corners,
     assert figures.get("loop_shift", 0) == pytest.approx(0, abs=0.005)
 
 
+@pytest.mark.parametrize("first", [1, -1])
+def test_the_remanence_of_a_lopsided_loop_is_half_its_opening(first):
+    """At zero field one branch keeps all four moments, and the other has lost one: 1 and −½."""
+    down = [-0.305, -0.305, -0.305, -0.505]
+    up = [0.305, 0.305, 0.305, -0.105]
+    assert hysterons([first, -first, first], down, up, [first] * 4)["remanence"] == pytest.approx(0.75)
+
+
 def test_a_loop_that_a_pinned_part_keeps_from_zero_has_a_centre():
     figures = hysterons([1, -1, 1], [-5, -5, -0.305], [5, 5, 0.105], [1] * 3)
     assert figures["loop_shift"] == pytest.approx(-0.1)

@@ -126,6 +126,15 @@ def test_the_field_of_a_lead_follows_its_voltage_under_either_key():
     assert sim.reports[-1]["resistance"] == pytest.approx(50)
 
 
+def test_each_pair_of_contacts_has_its_own_oersted_field():
+    size = np.array([12e-9, 8e-9, 4e-9])
+    sim = simulation(femllg.box(size * 1e9, (3, 2, 1), "nm"), material(conductivity=1e7))
+    for axis, contacts in enumerate((["xmin", "xmax"], ["ymin", "ymax"])):
+        H = applied(sim, 0.0, H={"current": {"contacts": contacts, "current": "1 mA"}})[0]
+        exact = bar_field(np.zeros(3), size, 1e-3 * np.eye(3)[axis] * size / size.prod(), sim.mesh.positions)
+        assert abs(H - exact).max() < 5e-3 * abs(exact).max()
+
+
 @pytest.mark.parametrize(
     ("H", "message"),
     [

@@ -37,14 +37,20 @@ def test_noise_depends_on_seed_stage_and_step_alone():
     assert not (noise(term_of(sim, Thermal, temperature=300), 5) == first).any()
 
 
+def test_within_a_step_the_noise_follows_the_root_of_the_temperature():
+    term = term_of(simulation(), Thermal, temperature="100 + 300 * t/(0.1*ps)")
+    cold = noise(term, 0)
+    assert field_of(term, np.zeros_like(cold), 1e-13) == pytest.approx(2 * cold)
+
+
 def test_a_free_particle_forgets_its_direction_in_the_neel_time():
     """With no exchange the nodes are an ensemble, in which ⟨m_z⟩ = exp(−t/τ)."""
     mesh = femllg.box((40, 40, 4), (20, 20, 2), "nm")
-    sim = simulation(mesh, material(A=0, alpha=0.5), (0, 0, 1))
+    sim = simulation(mesh, material(A=0, alpha=0.5, gamma=1.1e5), (0, 0, 1))
     moments = 8e5 * np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes / 4, 4))
-    tau = 1.25 * MU0 * moments / (2 * 0.5 * GAMMA * BOLTZMANN * 300)
-    sim.evolve("3 ps", temperature=300)
-    assert sim.m[:, 2].mean() == pytest.approx(np.exp(-3e-12 / tau).mean(), abs=4 * sim.m[:, 2].std() / 1323**0.5)
+    tau = 1.25 * MU0 * moments / (2 * 0.5 * 1.1e5 * BOLTZMANN * 300)
+    sim.evolve("6 ps", temperature=300)
+    assert sim.m[:, 2].mean() == pytest.approx(np.exp(-6e-12 / tau).mean(), abs=4 * sim.m[:, 2].std() / 1323**0.5)
 
 
 def test_the_step_is_chosen_for_the_hottest_moment():
