@@ -36,9 +36,22 @@ def command(
         str | None, typer.Option(metavar="F", help="Map the probes' amplitude and phase at this frequency, as 12GHz.")
     ] = None,
     view: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="surface, top, or a slice such as z or z=5. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="surface, top, a slice such as z or z=5, or AZIMUTH,ELEVATION. Repeatable."),
     ] = None,
-    color: Annotated[str, typer.Option(metavar="NAME", help="direction, mx, my or mz.")] = "direction",
+    field: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Draw this field of the snapshots, such as H_eff, or m-m0.")
+    ] = None,
+    reference: Annotated[int | None, typer.Option(metavar="N", help="Draw the change from this snapshot.")] = None,
+    color: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, direction, magnitude, or a component: x, y, z, mx, my or mz.")
+    ] = "auto",
+    limits: Annotated[
+        str | None, typer.Option(metavar="LOW,HIGH", help="The range of the colours. Default: that of the data.")
+    ] = None,
+    iso: Annotated[
+        list[str] | None, typer.Option(metavar="LEVEL", help="Draw an isosurface, such as mz=0. Repeatable.")
+    ] = None,
     arrows: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Arrows along the longest side; 0 for none.")
     ] = None,
@@ -51,8 +64,10 @@ def command(
 
     film = f"m.{movie_format.lstrip('.')}" if movie_format else movie or mode is not None
     look: dict[str, Any] = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
+    look |= {"limits": limits.split(",") if limits else None, "iso": iso or None}
+    of_snapshots = film or frequency or field or reference is not None or snapshot is not None
     if is_case_file(folder):
-        if film or spectrum or frequency or column or stage is not None or snapshot is not None:
+        if of_snapshots or spectrum or column or stage is not None:
             raise InputError(
                 f"{folder}: is a case, so only its mesh and its initial state can be drawn. For stages, snapshots, a "
                 "spectrum or a movie, run it and name the run's folder."
@@ -61,7 +76,7 @@ def command(
     elif settings:
         raise InputError(f"--set changes a case file, and {folder} is none: its name does not end with .toml.")
     elif (folder / DESCRIPTION).exists():
-        if film or frequency or view or snapshot is not None or arrows is not None or color != "direction":
+        if of_snapshots or view or limits or iso or arrows is not None or color not in ("auto", "direction"):
             raise InputError(
                 f"{folder}: is a sweep. For the magnetisation or a movie, name the folder of one of its runs."
             )
@@ -75,6 +90,8 @@ def command(
             "snapshot": snapshot,
             "mode": mode,
             "frequency": frequency,
+            "field": field,
+            "reference": reference,
         }
         album = plot.plot_run(folder, out or folder, **options, **look)
     for file in album.files:

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["plot_case", "plot_mesh", "plot_run", "plot_state", "plot_sweep"]
+__all__ = ["plot_case", "plot_field", "plot_mesh", "plot_run", "plot_state", "plot_sweep"]
 
 if TYPE_CHECKING:
     from femllg.plot import spectrum as spectrum
@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from femllg.plot.case import plot_case
     from femllg.plot.regions import plot_mesh
     from femllg.plot.run import plot_run
-    from femllg.plot.state import plot_state
+    from femllg.plot.state import plot_field, plot_state
     from femllg.plot.sweep import plot_sweep
 else:
     # They load on first use, so that `femllg.plot.spectrum` can be had without Matplotlib.
     _MODULES = {
         "plot_case": "case",
+        "plot_field": "state",
         "plot_mesh": "regions",
         "plot_state": "state",
         "plot_run": "run",

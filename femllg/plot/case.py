@@ -12,6 +12,7 @@ from femllg.inputs.keys import choice
 from femllg.plot.album import Album
 from femllg.plot.canvas import FORMATS, File
 from femllg.plot.regions import plot_mesh
+from femllg.plot.shown import Levels, Limits
 from femllg.plot.state import plot_state
 from femllg.plot.views import Views
 
@@ -25,8 +26,10 @@ def plot_case(
     overrides: Overrides = (),
     format: str = "png",
     view: Views = "auto",
-    color: str = "direction",
+    color: str = "auto",
     arrows: bool | int = True,
+    limits: Limits = None,
+    iso: Levels = None,
 ) -> Album:
     """Draw a case without solving it: "mesh" shows its cells and regions, and "m" its initial state.
 
@@ -37,7 +40,7 @@ def plot_case(
         out: The folder into which the pictures are written, if any.
         overrides: Changes to the case's keys, as for `--set`.
         format: The ending of the files, such as "pdf".
-        view, color, arrows: As for `plot_state`.
+        view, color, arrows, limits, iso: As for `plot_state`.
 
     Example:
         pictures = femllg.plot.plot_case("strip.toml", "figures", view="z")
@@ -56,5 +59,7 @@ def plot_case(
         for file in album.save(out, format).files:  # the picture of the regions often shows what is wrong
             log.info("Wrote %s", file)
         raise
-    album["m"] = plot_state(sim.mesh, sim.m, view=view, color=color, arrows=arrows, title="initial state")
+    album["m"] = plot_state(
+        sim.mesh, sim.m, view=view, color=color, arrows=arrows, limits=limits, iso=iso, title="initial state"
+    )
     return album.save(out, format)

@@ -1,15 +1,23 @@
-"""The colour of a direction, and its legend."""
+"""The colour of a direction or of a number, and its legend."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
 
 from femllg.numerics.arrays import Floats
+from femllg.plot.canvas import scale_of
+from femllg.plot.shown import Limits, Subject, part_of
 
-COLORINGS = ("direction", "mx", "my", "mz")
 _DIVERGING = "RdBu_r"
+_RISING = "viridis"
+_UNIFORM = 1e-9  # of the largest value: a smaller range is rounding
+_NEARLY_ALL = 0.9  # a component of m that reaches this gets the whole range from −1 to 1
+_PREFIXED = ("A/m", "A/m²", "J/m³", "A", "T", "T/m", "T/m²", "m", "V", "J", "Pa", "Hz", "s", "rad")
 
 
 def direction_colors(m: Floats) -> Floats:
@@ -21,21 +29,71 @@ def direction_colors(m: Floats) -> Floats:
     return np.clip(pure * (1 - abs(mz)) + np.maximum(mz, 0), 0, 1)
 
 
-def colors_of(m: Floats, coloring: str) -> Floats:
-    if coloring == "direction":
-        return direction_colors(m)
-    component = m[..., "xyz".index(coloring[1])] / np.maximum(np.linalg.norm(m, axis=-1), 1e-30)
-    return colormaps[_DIVERGING]((component + 1) / 2)[..., :3]
+class Coloring:
+    """The colours of one `part` of a field. Without `limits`, their range follows the values in `seen`."""
+
+    def __init__(self, subject: Subject, part: str, seen: Iterable[Floats], limits: Limits = None) -> None:
+        self._subject = subject
+        self._part = part
+        self.limits = (-1.0, 1.0)
+        if part != "direction":
+            self.limits = self._fitted(seen) if limits is None else subject.limits(limits)
+        self._centred = self.limits[0] == -self.limits[1]
+        self.map = colormaps[_DIVERGING if self._centred else _RISING].with_extremes(bad="0.6")
+
+    def colors(self, values: Floats) -> Floats:
+        """RGB (..., 3)."""
+        if self._part == "direction":
+            return np.nan_to_num(direction_colors(values), nan=0.6)
+        low, high = self.limits
+        return self.map((self._numbers(values) - low) / (high - low))[..., :3]
+
+    def share_used(self, values: Floats) -> float:
+        """How much of the range the values of a change reach. It is 1 for any other field."""
+        if not self._subject.is_change or self._part == "direction" or not self._centred:
+            return 1.0
+        return float(abs(self._numbers(values)).max(initial=0) / self.limits[1])
+
+    def draw_key(self, axes: Axes) -> None:
+        """The legend, in a square that it may spill out of by a label's width."""
+        axes.set_axis_off()
+        if self._part == "direction":
+            _draw_wheel(axes)
+        else:
+            self.draw_bar(axes.inset_axes((-0.25, -0.35, 0.18, 1.7)))
+
+    def draw_bar(self, axes: Axes) -> None:
+        unit = self._subject.unit
+        size, unit = scale_of(self.limits, unit) if unit in _PREFIXED else (1.0, unit)
+        scale = ScalarMappable(Normalize(*np.divide(self.limits, size)), self.map)
+        label = self._subject.label(self._part) + f" ({unit})" * bool(unit)
+        axes.figure.colorbar(scale, cax=axes, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]), label=label)
+        axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True, useOffset=False)
+        axes.tick_params(labelsize=8)
+        axes.yaxis.get_offset_text().set(size=8, x=0, ha="left")
+
+    def _numbers(self, values: Floats) -> Floats:
+        if self._subject.is_m:  # between the nodes it falls short of unit length
+            values = values / np.maximum(np.linalg.norm(values, axis=-1, keepdims=True), 1e-30)
+        return part_of(values, self._part)
+
+    def _fitted(self, seen: Iterable[Floats]) -> tuple[float, float]:
+        """About zero if the values come near it, so that white is zero; or else from the least to the largest."""
+        numbers = [self._numbers(values) for values in seen]
+        low = min(float(np.nanmin(one, initial=np.inf)) for one in numbers)
+        high = max(float(np.nanmax(one, initial=-np.inf)) for one in numbers)
+        largest = max(-low, high, 0)
+        if high - low <= _UNIFORM * (1 if self._subject.is_m else largest):
+            largest = 1.0 if self._subject.is_m else largest or 1.0
+            return 0.0 if self._part == "magnitude" else -largest, largest
+        signed = self._part != "value" or self._subject.is_change or low < 0 < high
+        if self._part == "magnitude" or not signed or high - low < largest / 2:
+            return low, high
+        largest = 1.0 if self._subject.is_m and largest > _NEARLY_ALL else largest
+        return -largest, largest
 
 
-def draw_key(axes: Axes, coloring: str) -> None:
-    """The legend of a colouring, in a square that it may spill out of by a label's width."""
-    axes.set_axis_off()
-    if coloring != "direction":
-        scale = ScalarMappable(Normalize(-1, 1), _DIVERGING)
-        bar = axes.figure.colorbar(scale, cax=axes.inset_axes((0, -0.2, 0.18, 1.4)), ticks=[-1, 0, 1])
-        bar.set_label(f"$m_{coloring[1]}$", rotation=0, va="center")
-        return
+def _draw_wheel(axes: Axes) -> None:
     # The sphere seen from +z: the centre is the north pole and the rim the south pole, with most room for the equator.
     x, y = np.meshgrid(*[np.linspace(-1, 1, 201)] * 2)
     latitude = np.interp(np.hypot(x, y), [0, 0.68, 1], [1, 0, -1])

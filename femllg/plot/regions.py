@@ -17,9 +17,17 @@ _SMALLEST_FACE = 20  # pixels: with fewer, the edges would blacken the picture
 def plot_mesh(
     mesh: Mesh, file: File = None, *, view: Views = "auto", edges: bool | None = None, title: str | None = None
 ) -> Picture:
-    """Draw the mesh in a colour for each region, and save it as `file` if that is given. Returns the Matplotlib figure.
+    """Draw the mesh in a colour for each region, and return the Matplotlib figure.
 
-    `view` is as for `plot_state`. The edges of the cells are drawn unless they are too dense, or `edges` is false.
+    Args:
+        mesh: The mesh.
+        file: Where to save the picture, if anywhere.
+        view: As for `plot_state`.
+        edges: Whether to draw the edges of the cells. By default they are drawn unless they are too dense.
+        title: A line above the picture. By default it counts the nodes and the cells.
+
+    Example:
+        femllg.plot.plot_mesh(mesh, "mesh.png", view=(30, 20))
     """
     if mesh.is_point:
         figure = picture(3.2, 1.2)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import re
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +15,32 @@ from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.inputs.units import pretty
 from femllg.inputs.values import Quantity
-from femllg.numerics.arrays import Ints
 from femllg.output import receipts
 from femllg.output.run import Run
 from femllg.plot import curves
 from femllg.plot.album import Album, made
 from femllg.plot.canvas import FORMATS, File, Picture, literal, scale_of
 from femllg.plot.curves import Course, vectors
+from femllg.plot.drawing import Drawing, side_by_side
 from femllg.plot.forc import plot_forc
 from femllg.plot.loops import field_axis, plot_loop
 from femllg.plot.movie import MOST_FRAMES, MOVIE_DPI, require_writer, write_movie
 from femllg.plot.probes import plot_probes
 from femllg.plot.regions import plot_mesh
+from femllg.plot.shown import Levels, Limits, Look
 from femllg.plot.small_motions import KINDS as SMALL_MOTIONS
 from femllg.plot.small_motions import SmallMotions
+from femllg.plot.snapshots import SHOWN, Series, spread_over
 from femllg.plot.spectrum import ring_down
 from femllg.plot.sphere import Globe
-from femllg.plot.state import StateDrawing, plot_state, plot_states
+from femllg.plot.state import draw
 from femllg.plot.tracks import plot_tracks
 from femllg.plot.views import Views
 from femllg.sweeps.loading import load
 
 log = logging.getLogger(__name__)
 
-_SHOWN_SNAPSHOTS = 6
+_FITTED_FRAMES = 24  # to which the colours of a movie are fitted
 _POINT_FRAMES = 120
 _AT_REST = ("relax", *SMALL_MOTIONS)
 
@@ -53,16 +57,32 @@ def plot_run(
     mode: int | None = None,
     frequency: Quantity | None = None,
     view: Views = "auto",
-    color: str = "direction",
+    color: str = "auto",
     arrows: bool | int = True,
+    field: str | None = None,
+    reference: int | None = None,
+    limits: Limits = None,
+    iso: Levels = None,
 ) -> Album:
-    """Draw what suits a run, or its folder, and write the pictures into the folder `out` if that is given.
+    """Draw what suits a run, and return the figures by name.
 
-    `movie` is true for m.gif, or a file's name; it goes into `out`, or else the run's folder. `spectrum` is true for
-    that of ⟨m⟩, or a column's name. `stage` keeps to one stage, and `snapshot` chooses the state that is drawn in place
-    of the last. `mode` makes the movie one of that normal mode; a run that ends with modes has its lowest by default.
-    `frequency` (Hz) is that of the probes' maps of amplitude and phase; by default, the strongest.
-    The other options are those of `plot_state`. Returns the figures by name.
+    Args:
+        run: A loaded run, or its folder.
+        out: The folder into which the pictures are written, if any.
+        format: The ending of the files, such as "pdf".
+        movie: True for m.gif, or a file's name. It goes into `out`, or else the run's folder.
+        spectrum: True for the ring-down spectrum of ⟨m⟩, or a column's name.
+        stage: The only stage to draw, counted from 0.
+        snapshot: The snapshot that is drawn in place of the last state.
+        mode: Makes the movie one of this normal mode. A run that ends with modes has its lowest by default.
+        frequency: That of the probes' maps of amplitude and phase, in Hz. By default it is the strongest.
+        field: A field of the snapshots, such as "H_eff", or "m-m0". By default it is m; but if m moves only a little,
+            the snapshots and the movie show m − m₀.
+        reference: The snapshot whose field is taken off. For m₀ it is by default the last state of rest.
+        view, color, arrows, limits, iso: As for `plot_state` and `plot_field`.
+
+    Example:
+        pictures = femllg.plot.plot_run("strip.out", "figures", field="H_eff", color="z")
     """
     run = run if isinstance(run, Run) else load(run)
     choice(format, FORMATS, "format")
@@ -72,7 +92,7 @@ def plot_run(
         log.warning(
             "%s: the run's status is '%s'; the pictures show how far it got.", run.folder, run.summary["status"]
         )
-    part = _Part(run, stage)
+    part = _Part(run, stage, Look(view, color, arrows, limits, iso), field, reference)
     motions = SmallMotions(run, stage)
     movie = movie or mode is not None
     of_mode = mode is not None or motions.has_modes(int(run.table["stage"][part.rows][-1]))
@@ -92,14 +112,14 @@ def plot_run(
     if run.summary["nodes"] == 1:
         album["sphere"] = part.globe().figure
     else:
-        album.update(part.states(snapshot, view, color, arrows))
+        album.update(part.states(snapshot))
     album.save(out, format)
     if movie:
         made(film.parent)
         if of_mode:
             motions.animate(film, mode, view)
         else:
-            part.animate(film, view, color, arrows)
+            part.animate(film)
         album.files.append(film)
         receipts.record(film)
     return album
@@ -118,8 +138,11 @@ def _spectrum(run: Run, column: bool | str, stage: int | None) -> Picture:
 class _Part:
     """The rows and snapshots of a run, or of one of its stages."""
 
-    def __init__(self, run: Run, stage: int | None) -> None:
+    def __init__(self, run: Run, stage: int | None, look: Look, field: str | None, reference: int | None) -> None:
         self.run, self.table, self.stage = run, run.table, stage
+        self._look = look
+        self._field = field
+        self._reference = reference
         stages = self.table["stage"]
         if stage is not None and stage not in stages:
             known = ", ".join(map(str, np.unique(stages)))
@@ -127,6 +150,8 @@ class _Part:
         self.rows = (stages == stage) | (stage is None)
         self.snapshots = np.flatnonzero((run.snapshot_stages == stage) | (stage is None))
         self.point = run.summary["nodes"] == 1
+        if self.point and (field is not None or reference is not None or look.iso is not None):
+            raise InputError(f"{run.folder}: is the run of a point, which has no extent on which to draw a field.")
         # A running stage may not be in the summary yet, but only a hysteresis has several rows at one time.
         t, reports = self.table["t"], run.summary["stages"]
         self.loops: dict[int, dict[str, Any]] = {
@@ -151,25 +176,43 @@ class _Part:
             found |= {name + f"_{index}" * (len(loops) > 1): figure for name, figure in drawn.items()}
         return found
 
-    def states(self, snapshot: int | None, view: Views, color: str, arrows: bool | int) -> dict[str, Picture]:
+    def states(self, snapshot: int | None) -> dict[str, Picture]:
         run = self.run
         if snapshot is None and (not self._has_state() or (self.stage is not None and not len(self.snapshots))):
             log.warning("%s: holds no magnetisation yet, so only the table is drawn.", run.folder)
             return {}
-        if snapshot is None and self.stage is None and run.summary["status"] != "running":
+        series = self._series
+        alone = Series(run, self.snapshots, self._field or "m", self._reference, self._look)
+        is_plain = alone.subject.is_m
+        if is_plain and self._wants_the_final_state(snapshot):
             stopped = run.summary["status"] != "finished"
-            m, title = run.m, "last good state" if stopped else self._moment(len(self.table) - 1)
+            values, title = run.m, "last good state" if stopped else self._moment(len(self.table) - 1)
         else:
-            index = int(self.snapshots[-1]) if snapshot is None and len(self.snapshots) else snapshot or 0
-            m, title = run.snapshot(index)["m"], self._caption(index)
-        found = {"m": plot_state(run.mesh, m, view=view, color=color, arrows=arrows, title=title)}
-        if len(self.snapshots) > 2:
-            shown = _spread(self.snapshots, _SHOWN_SNAPSHOTS)
-            states, captions = [run.snapshot(k)["m"] for k in shown], [self._caption(k) for k in shown]
-            found["snapshots"] = plot_states(run.mesh, states, captions, view, color, arrows)
+            index = alone.last() if snapshot is None else snapshot
+            values, title = alone.field(index), self._title(alone, index)
+        ending = "" if is_plain else "_" + _file_name(alone)
+        found = {ending[1:] or "m": draw(run.mesh, alone.subject, values, self._look, title).figure}
+        if len(self.snapshots) > 2 and len(shown := series.telling(SHOWN)) > 1:
+            fields = [series.field(k) for k in shown]
+            captions = [self._caption(k) for k in shown]
+            sheet = side_by_side(run.mesh, series.subject, fields, captions, self._look, self._title(series))
+            found["snapshots" + ending] = sheet
         if len(run.mesh.regions) > 1:
-            found["mesh"] = plot_mesh(run.mesh, view=view)
+            found["mesh"] = plot_mesh(run.mesh, view=self._look.view)
         return found
+
+    def _wants_the_final_state(self, snapshot: int | None) -> bool:
+        return snapshot is None and self.stage is None and self.run.summary["status"] != "running"
+
+    @cached_property
+    def _series(self) -> Series:
+        return Series(self.run, self.snapshots, self._field, self._reference, self._look)
+
+    def _title(self, series: Series, snapshot: int | None = None) -> str:
+        parts = [] if snapshot is None else [self._caption(snapshot)]
+        if series.reference is not None:
+            parts.append(f"change from snapshot {series.reference} ({self._caption(series.reference)})")
+        return ", ".join(parts)
 
     def globe(self) -> Globe:
         globe, m, t = Globe(), vectors(self.table, "m")[self.rows], self.table["t"][self.rows]
@@ -186,17 +229,24 @@ class _Part:
             keys = "table_every" if self.point else "snapshot_every, or a hysteresis stage snapshot_steps"
             raise InputError(f"movie: the run has fewer than two frames. Give an evolve stage {keys}.")
 
-    def animate(self, path: Path, view: Views, color: str, arrows: bool | int) -> None:
+    def animate(self, path: Path) -> None:
         if self.point:
-            globe, rows, m = self.globe(), _spread(np.flatnonzero(self.rows), _POINT_FRAMES), vectors(self.table, "m")
+            globe, rows, m = (
+                self.globe(),
+                spread_over(np.flatnonzero(self.rows), _POINT_FRAMES),
+                vectors(self.table, "m"),
+            )
             write_movie(path, globe.figure, lambda k: globe.show(m[rows[k], None], self._moment(rows[k])), len(rows))
             return
-        drawing = StateDrawing(self.run.mesh, view, color, arrows, True, MOVIE_DPI)
-        shown = self.snapshots[:: -(-len(self.snapshots) // MOST_FRAMES)].tolist()
+        series = self._series
+        fitted = [series.field(k) for k in series.telling(_FITTED_FRAMES)]
+        drawing = Drawing(self.run.mesh, series.subject, fitted, self._look, True, MOVIE_DPI)
+        shown = series.indices[:: -(-len(series.indices) // MOST_FRAMES)].tolist()
+        shown = shown if series.name == "m" else [k for k in shown if series.holds(k)]
         log.info("Drawing %d frames from %d snapshots.", len(shown), len(self.snapshots))
 
         def show(frame: int) -> None:
-            drawing.show(self.run.snapshot(shown[frame])["m"], self._caption(shown[frame]))
+            drawing.show(series.field(shown[frame]), self._caption(shown[frame]))
 
         write_movie(path, drawing.figure, show, len(shown))
 
@@ -225,6 +275,6 @@ class _Part:
         return f"$t$ = {pretty(t, 's')}"
 
 
-def _spread(indices: Ints, most: int) -> list[int]:
-    """Up to `most` of them, evenly spread from the first to the last."""
-    return indices[np.round(np.linspace(0, len(indices) - 1, min(most, len(indices)))).astype(int)].tolist()
+def _file_name(series: Series) -> str:
+    name = re.sub(r"[^\w-]", "_", series.name)
+    return name if series.reference is None else f"{name}_change"

@@ -1,5 +1,7 @@
 """One view of a mesh as pixels. It is worked out once, and can then be painted with any number of fields."""
 
+from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +10,13 @@ from scipy import sparse
 from femllg.mesh import Mesh
 from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.plot.raster import rasterise
-from femllg.plot.sections import triangles
+from femllg.plot.sections import triangles, zeros_of
 from femllg.plot.views import View
 
 _MARGIN = 3  # pixels around the body, for its outline
 _CREASE = np.cos(np.radians(40))
 _LIGHT = np.array([-0.3, 0.6, 0.74])  # right, up, towards the viewer
+_GLOSS = 0.36  # the grey of a black surface that faces the light
 
 
 class Section:
@@ -35,6 +38,7 @@ class Scene:
     def __init__(self, section: Section, pixels: Floats) -> None:
         self.mesh, self.view, self._section = section.mesh, section.view, section
         counts = np.maximum(np.round(pixels), 8).astype(int)
+        self._counts = counts
         self._step = section.size / counts
         self._origin = section.low + (0.5 - _MARGIN) * self._step
         low, high = section.low - _MARGIN * self._step, section.low + section.size + _MARGIN * self._step
@@ -45,6 +49,19 @@ class Scene:
         self.cells: Ints = section.cells[self._triangle[self.inside]]  # of each pixel that is inside
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         self._normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        self._normals[self._normals[:, 2] < 0] *= -1  # an isosurface is seen from either side
+
+    def of_zeros(self, fields: Sequence[Floats]) -> "Scene":
+        """The same pixels, showing the surfaces on which these nodal fields are zero."""
+        corners, cells = zip(*(zeros_of(self.mesh, field) for field in fields), strict=True)
+        section = copy(self._section)
+        section.screen = np.concatenate(corners) @ self.view.camera.T
+        section.cells = np.concatenate(cells)
+        return Scene(section, self._counts)
+
+    def borders(self, labels: Bools) -> Bools:
+        """For each pixel that is inside, whether its label differs from a neighbour's."""
+        return (_borders(self._by_pixel(labels)) & ~_borders(self.inside))[self.inside]
 
     def place(self, rows: Ints, columns: Ints) -> Floats:
         """Right and up, (k, 2), in the mesh's unit."""
@@ -52,19 +69,19 @@ class Scene:
 
     def sample(self, nodal: Floats) -> Floats:
         """A nodal field (nodes, k) at each pixel that is inside."""
-        return self._weights @ nodal.astype(np.float32)
+        return self._weights @ nodal
 
     def painted(self, colors: Floats, edges: bool = False) -> Ints:
         """An RGBA image in bytes, from the RGB of each pixel that is inside; `edges` adds those of the cells."""
         image = np.ones((*self.inside.shape, 4), np.float32)
-        image[self.inside, :3] = colors * self._shade
+        image[self.inside, :3] = self._lit(colors)
         image[..., 3] = self.inside | self._outline
         if edges:
             faces = self._by_pixel(self.cells) if self.view.position is not None else self._triangle
             image[_borders(faces, wide=False), :3] *= 0.45
         lines = self._region_borders | self._outline
         # Grey on black, or a body that points down would have no form.
-        image[lines, :3] = np.where(image[lines, :3].max(axis=1, keepdims=True) < 0.3, 0.45, 0.15)
+        image[lines, :3] = np.where(image[lines, :3].max(axis=1, keepdims=True) < 0.4, 0.55, 0.15)
         return (255 * image + 0.5).astype(np.uint8)
 
     @property
@@ -80,16 +97,19 @@ class Scene:
         corners = self.mesh.points[self.mesh.cells[cells]]
         inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
         shares = np.einsum("pi,pij->pj", points - corners[which, 0], inverses[which])
-        weights = np.clip(np.column_stack([1 - shares.sum(axis=1), shares]), 0, 1).astype(np.float32)
+        weights = np.clip(np.column_stack([1 - shares.sum(axis=1), shares]), 0, 1)
+        weights /= weights.sum(axis=1, keepdims=True)
         parts = weights.ravel(), self.mesh.cells[self.cells].ravel(), 4 * np.arange(len(weights) + 1)
         return sparse.csr_array(parts, shape=(len(weights), len(self.mesh.points)))
 
-    @cached_property
-    def _shade(self) -> Floats | float:
-        """Faint, since lightness stands for m_z; none in a flat view."""
-        if self.view.normal is not None:
-            return 1.0
-        return np.minimum(0.8 + 0.24 * (self._normals @ _LIGHT), 1)[self._triangle[self.inside], None]
+    def _lit(self, colors: Floats) -> Floats:
+        """Light colours get faint shadows and dark ones a gloss, since lightness stands for m_z. Slices get neither."""
+        if self.view.position is not None:
+            return colors
+        facing = np.maximum(self._normals @ _LIGHT, 0)[self._triangle[self.inside], None]
+        darkness = np.maximum(1 - 2 * colors.max(axis=1, keepdims=True), 0)
+        shade = 1 if self.view.normal is not None else np.minimum(0.72 + 0.36 * facing, 1)
+        return colors * shade + _GLOSS * darkness * (0.15 + 0.85 * facing**2)
 
     @cached_property
     def _region_borders(self) -> Bools:
@@ -110,7 +130,7 @@ class Scene:
                 outline[far] |= pairs
         return outline
 
-    def _by_pixel(self, values: Ints) -> Ints:
+    def _by_pixel(self, values: Ints | Bools) -> Ints:
         grid = np.full(self.inside.shape, -1)
         grid[self.inside] = values
         return grid

@@ -1,4 +1,4 @@
-"""The triangles that a view shows: the body's surface, or a slice that PyVista cuts."""
+"""The triangles that a view shows: the body's surface, or a slice or an isosurface that PyVista cuts."""
 
 import numpy as np
 
@@ -15,6 +15,27 @@ def triangles(mesh: Mesh, view: View) -> tuple[Floats, Ints]:
         front = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) @ view.camera[2] > 0
         return corners[front], cells[front]
     return _slice(mesh, view.normal, view.position)
+
+
+def zeros_of(mesh: Mesh, nodal: Floats) -> tuple[Floats, Ints]:
+    """The same for the surface on which a nodal field is zero."""
+    import pyvista
+
+    at_corners = nodal[mesh.cells]
+    cells = np.flatnonzero((at_corners.min(axis=1) < 0) & (at_corners.max(axis=1) >= 0))
+    if not len(cells):
+        return np.zeros((0, 3, 3)), cells
+    size = np.ptp(mesh.points, axis=0).max()
+    origin = mesh.points.min(axis=0)
+    tetrahedra = {pyvista.CellType.TETRA: mesh.cells[cells].astype(np.int64)}
+    grid = pyvista.UnstructuredGrid(tetrahedra, (mesh.points - origin) / size)
+    grid.cell_data["cell"] = cells
+    grid.point_data["value"] = np.nan_to_num(nodal / abs(at_corners[cells]).max())
+    surface = grid.contour([0.0], "value").triangulate()
+    if not surface.n_cells:
+        return np.zeros((0, 3, 3)), cells[:0]
+    corners = np.asarray(surface.points, float)[surface.regular_faces]
+    return corners * size + origin, np.asarray(surface.cell_data["cell"], int)
 
 
 def _slice(mesh: Mesh, axis: int, position: float) -> tuple[Floats, Ints]:

@@ -55,11 +55,21 @@ def plot_sweep(
     spectrum: bool = False,
     stage: int | None = None,
 ) -> Album:
-    """Draw the finished runs of a sweep, or of its folder, and write the pictures into `out` if that is given.
+    """Draw the finished runs of a sweep, and return the figures by name.
 
-    "sweep" shows the last rows against the varied key with the most values, and "curves" each run's course, of one
-    `stage` if that is given. `column` chooses what they show. `spectrum` adds "peaks", the strongest of each ring-down.
-    Runs that differ only in a seed are shown as their mean and its standard error. Returns the figures by name.
+    "sweep" shows the last rows against the varied key with the most values, and "curves" each run's course. Runs that
+    differ only in a seed are shown as their mean and its standard error.
+
+    Args:
+        sweep: A loaded sweep, or its folder.
+        out: The folder into which the pictures are written, if any.
+        format: The ending of the files, such as "pdf".
+        column: What the graphs show, in place of the stage's main figures.
+        spectrum: Whether to add "peaks", the strongest frequency of each ring-down.
+        stage: The only stage whose course is shown, counted from 0.
+
+    Example:
+        pictures = femllg.plot.plot_sweep("strip.sweep", "figures", column="my")
     """
     sweep = sweep if isinstance(sweep, Sweep) else Sweep(sweep)
     choice(format, FORMATS, "format")

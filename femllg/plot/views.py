@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +15,24 @@ from femllg.inputs.units import quantity
 from femllg.mesh import Mesh
 from femllg.numerics.arrays import Floats
 
-Views = str | Sequence[str]
+Views = str | Sequence[float] | Sequence[str | Sequence[float]]
 
 _THIN = 4  # a body is a film or a rod where one extent is this many times another
-_MOST_LAYERS = 4
-_AZIMUTH, _ELEVATION = np.radians(-60), np.radians(27)
+_MOST_LAYERS = 12
+_FLAT_LAYER = 2  # the layers of a pillar are at least this many times as wide as thick
 
 
 @dataclass(frozen=True)
 class View:
-    """The surface seen obliquely; or seen along the axis `normal`; or the slice across that axis at `position`."""
+    """The surface seen obliquely; or seen along the axis `normal`; or the slice across that axis at `position`.
+
+    An oblique view is from the `azimuth`, counted from +x towards +y, and the `elevation`, both in degrees.
+    """
 
     normal: int | None = None
     position: float | None = None
+    azimuth: float = -60
+    elevation: float = 27
 
     @property
     def axes(self) -> list[int]:
@@ -36,15 +43,16 @@ class View:
     def camera(self) -> Floats:
         """The rows are the directions to the right, upwards and towards the viewer."""
         if self.normal is None:
-            right = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
-            up = np.array([-right[1], right[0], 0]) * np.sin(_ELEVATION) + [0, 0, np.cos(_ELEVATION)]
+            azimuth, elevation = np.radians([self.azimuth, self.elevation])
+            right = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
+            up = np.array([-right[1], right[0], 0]) * np.sin(elevation) + [0, 0, np.cos(elevation)]
         else:
             right, up = np.eye(3)[self.axes]
         return np.array([right, up, np.cross(right, up)])
 
 
 def choose(mesh: Mesh, views: Views, surface: bool = False) -> list[View]:
-    """The views that a user named: "auto", "surface", "top", an axis such as "z", or a place such as "z=5".
+    """The views that a user named: "auto", "surface", "top", an axis such as "z", a place such as "z=5", or angles.
 
     With `surface`, "auto" is for the cells and not for a field: it prefers the surface, where their faces are whole.
     """
@@ -53,13 +61,30 @@ def choose(mesh: Mesh, views: Views, surface: bool = False) -> list[View]:
         if len(suitable) == 1:
             return [View(suitable[0].normal)]
         return suitable if len(mesh.regions) > 1 and suitable[0] == View() else [View()]
-    names = [views] if isinstance(views, str) else views
+    names = [views] if isinstance(views, str) or _are_angles(views) else views
     if not isinstance(names, list | tuple) or not names:
         raise InputError(f'view: expected a name such as "surface" or "z=5", or a list of them, not {views!r:.60}.')
-    return [view for name in names for view in _named(mesh, str(name).strip())]
+    return [view for name in names for view in _named(mesh, name)]
 
 
-def _named(mesh: Mesh, name: str) -> list[View]:
+def _are_angles(given: object) -> bool:
+    return isinstance(given, list | tuple) and len(given) == 2 and all(isinstance(one, Real) for one in given)
+
+
+def _from_angles(name: str) -> View:
+    try:
+        azimuth, elevation = (float(re.sub("°|deg", "", part)) for part in name.replace("−", "-").split(","))
+    except ValueError:
+        azimuth = elevation = np.nan
+    if not (np.isfinite(azimuth) and abs(elevation) <= 90):
+        raise InputError(f"view: expected an azimuth, and an elevation from -90 to 90, as in 30,20; not '{name}'.")
+    return View(azimuth=azimuth, elevation=elevation)
+
+
+def _named(mesh: Mesh, given: Any) -> list[View]:
+    name = f"{given[0]},{given[1]}" if _are_angles(given) else str(given).strip()
+    if "," in name and "=" not in name:
+        return [_from_angles(name)]
     if name.lower() == "auto":
         return _suitable(mesh)
     if name.lower() in ("surface", "top"):
@@ -67,7 +92,8 @@ def _named(mesh: Mesh, name: str) -> list[View]:
     match = re.fullmatch(r"([xyz])\s*(?:=(.+))?", name, re.IGNORECASE)
     if match is None:
         raise InputError(
-            f"view: '{name}' is not known. Choose from: auto, surface, top, x, y, z, or a slice as in z=5."
+            f"view: '{name}' is not known. Choose from: auto, surface, top, x, y, z, a slice as in z=5, or the "
+            "azimuth and elevation as in 30,20."
         )
     axis = "xyz".index(match[1].lower())
     if match[2] is None:
@@ -88,10 +114,14 @@ def _suitable(mesh: Mesh) -> list[View]:
     extents = np.ptp(mesh.points, axis=0)
     # Of two equal extents, the later axis counts as the thinner.
     thinnest, middle, longest = (int(axis) for axis in np.argsort(extents * [1.02, 1.01, 1]))
-    if extents[middle] >= _THIN * extents[thinnest]:
-        layers = _layers(mesh, thinnest)
-        if 1 < len(layers) <= _MOST_LAYERS:
-            return [View(thinnest, float(layer.mean())) for layer in layers[::-1]]
+    is_film = extents[middle] >= _THIN * extents[thinnest]
+    across = thinnest if is_film else 2
+    layers = _layers(mesh, across)
+    if len(layers) > 1 and (is_film or _FLAT_LAYER * np.diff(layers).max() <= extents[:2].min()):
+        if len(layers) <= _MOST_LAYERS:
+            return [View(across, float(layer.mean())) for layer in layers[::-1]]
+        return [_middle(mesh, 1 if across == 2 else 2), _middle(mesh, across)]  # the first cuts through every layer
+    if is_film:
         return [_middle(mesh, thinnest)] if _is_prism(mesh, thinnest) else [View(thinnest), View()]
     if extents[longest] >= _THIN * extents[middle]:
         return [_middle(mesh, thinnest), _middle(mesh, longest)]
