@@ -46,7 +46,8 @@ class Drawing:
         self.figure = self._sheet.figure
         panels = self._sheet.panels
         for panel, section in zip(panels, sections, strict=False):
-            panel.axes.set_title(caption(section), fontsize=9, pad=4)
+            sees_inside = look.iso is not None and section.view.position is None
+            panel.axes.set_title("iso" * sees_inside + caption(section), fontsize=9, pad=4)
         pairs = [(panel, field) for panel in panels for field in fields]
         coloring, self._painters = _painters(panels, pairs, subject, look)
         self._sheet.key.set_axis_off()

@@ -100,7 +100,8 @@ class OwnAxes:
             _frame(axes, section, scene, size)
             self.panels.append(Panel(axes, scene, size))
         width, height = self.panels[-1].inches
-        place = (1 + 0.35 / width, 0.5 - 0.3 / height, 0.6 / width, 0.6 / height)
+        gap = 0.35 if self.panels[-1].scene.view.normal is not None else 0.7  # inches
+        place = (1 + gap / width, 0.5 - 0.3 / height, 0.6 / width, 0.6 / height)
         self.key = self.panels[-1].axes.inset_axes(place)
 
     def set_title(self, text: str) -> None:

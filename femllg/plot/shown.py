@@ -23,7 +23,7 @@ Levels = Quantity | Sequence[Quantity] | None
 COLORINGS = ("auto", "direction", "magnitude", "x", "y", "z", "mx", "my", "mz")
 NEARLY_UNIFORM = 0.1  # rad: directions that differ by less have nearly one colour
 _ROUNDING = 1e-6  # rad: a smaller difference is no feature of a state
-_UNITS = {"H(_.*)?": "A/m", "j": "A/m²", "[Eew]_.*": "J/m³"}
+_UNITS = {"H(_.*)?": "A/m", "j": "A/m²", "e_.*": "J/m³"}
 _ONE_LINE = {"A/m²": "A/m^2", "J/m³": "J/m^3", "T/m²": "T/m^2"}
 
 
@@ -53,7 +53,7 @@ class Subject(NamedTuple):
         name = "Δ" * self.is_change + literal(self.name)
         return f"|{name}|" if part == "magnitude" else name if part == "value" else f"{name}, ${part}$"
 
-    def number(self, given: Quantity, key: str) -> float:
+    def number(self, given: Any, key: str) -> float:
         """A value of this field in SI. Text may carry a unit."""
         try:
             value = float(given)
@@ -117,7 +117,7 @@ def _strongest(fields: Sequence[Floats]) -> str:
     return "xyz"[int(np.argmax(sum(np.nansum(field**2, axis=0) for field in fields)))]
 
 
-def levels_of(given: Levels, subject: Subject, part: str, is_scalar: bool) -> list[tuple[str, float]]:
+def levels_of(given: Any, subject: Subject, part: str, is_scalar: bool) -> list[tuple[str, float]]:
     """The part and the value of each isosurface. A bare value is one of the `part` that has the colour."""
     found = []
     for one in [] if given is None else given if isinstance(given, list | tuple | np.ndarray) else [given]:

@@ -35,6 +35,13 @@ class Spectrum:
 
         A peak has at least `weakest` times the highest power, twice the power of the valleys that part it from higher
         ones, and more than a stronger peak can leak through the window.
+
+        Args:
+            count: The most peaks to give. By default all are given.
+            weakest: A share of the highest power.
+
+        Example:
+            strongest = ring_down(run.table).peaks(1)
         """
         from scipy.signal import find_peaks
 
@@ -66,8 +73,14 @@ class Spectrum:
 def power_spectrum(t: Floats, signal: Floats) -> Spectrum:
     """P(f) = |2 Σ w (s − s∞) exp(−2πi f t) / Σ w|², summed over the components of `signal`, (rows,) or (rows, k).
 
-    w is the Hann window, and s∞ the level on which the signal settles. The times `t` (s) are evenly spaced, but for the
-    first and the last interval.
+    w is the Hann window, and s∞ the level on which the signal settles.
+
+    Args:
+        t: The times in seconds, evenly spaced but for the first and the last interval.
+        signal: A value or a vector for each. The power has the square of its unit.
+
+    Example:
+        power = power_spectrum(run.table["t"], run.table["my"]).power
     """
     t, signal = np.asarray(t, float), np.asarray(signal, float)
     if t.ndim != 1 or signal.shape[:1] != t.shape or not np.isfinite(signal).all():
@@ -83,7 +96,16 @@ def power_spectrum(t: Floats, signal: Floats) -> Spectrum:
 
 
 def ring_down(table: Table, columns: str | Sequence[str] = ("mx", "my", "mz"), stage: int | None = None) -> Spectrum:
-    """The spectrum of one column, or the sum of several, in one stage: by default the last in which time passes."""
+    """The spectrum of a table's columns, with `frequencies` in Hz.
+
+    Args:
+        table: That of a run or of a stage.
+        columns: One name, or several whose powers are summed.
+        stage: By default, the last in which time passes.
+
+    Example:
+        frequencies = ring_down(run.table, "my").peaks()
+    """
     names = [choice(name, table.columns, "column") for name in ([columns] if isinstance(columns, str) else columns)]
     t = table["t"]
     rows = timed_rows(t, table["stage"], stage)

@@ -111,7 +111,8 @@ def plot_field(
             raise InputError(f"reference: expected the shape {field.shape} of the values, not {taken.shape}.")
         field = field - taken
     subject = subject_of(name, is_change=reference is not None)
-    subject = subject if unit is None else subject._replace(unit=unit, is_m=False)
+    if unit is not None or field.ndim == 1:
+        subject = subject._replace(unit=subject.unit if unit is None else unit, is_m=False)
     return draw(mesh, subject, field, Look(view, color, arrows, limits, iso), title, ax, legend).save(file)
 
 

@@ -313,17 +313,26 @@ class Simulation(Driver):
         else:
             raise InputError(f"{path}: cannot tell what to write. Use the ending .vtu or .ovf.")
 
-    def plot(self, file: str | Path | None = None, **options: Any) -> Any:
-        """Draw the magnetisation, and return the Matplotlib figure.
+    def plot(self, file: str | Path | None = None, *, field: Any = None, **options: Any) -> Any:
+        """Draw the magnetisation or another field, and return the Matplotlib figure.
 
         Args:
             file: Where to save the picture, if anywhere.
-            options: Those of `femllg.plot.plot_state`: view, color, arrows and title.
+            field: A name that `fields` takes, or your own numbers or vectors for the nodes or the cells of `mesh`.
+            options: Those of `femllg.plot.plot_state`, such as view, color, limits, iso and ax. With `reference`, an
+                earlier state, the picture is of m − m₀.
 
         Example:
             sim.plot("state.png", color="mx")
+            sim.plot(field="H_eff", view=(30, 20))
         """
-        return import_module("femllg.plot").plot_state(self.mesh, self.m, file, **options)
+        plot = import_module("femllg.plot")
+        if field is None or (isinstance(field, str) and field == "m"):
+            return plot.plot_state(self.mesh, self.m, file, **options)
+        if isinstance(field, str):
+            ((name, field),) = self.fields([field]).items()
+            options = {"name": name} | options
+        return plot.plot_field(self.mesh, field, file, **options)
 
     def checkpoint(self, path: str | Path) -> None:
         """Write all that `resume` needs to go on bit for bit.
