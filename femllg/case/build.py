@@ -34,7 +34,16 @@ _NEEDED = {"unit": 'the length unit of the coordinates, such as unit = "nm"', "c
 
 
 def simulation(case: Case) -> Simulation:
-    """The simulation at its start, with every stage validated. Nothing is solved or written."""
+    """The simulation at its start, with every stage validated. Nothing is solved or written.
+
+    Args:
+        case: From `load`.
+
+    Example:
+        from femllg import case
+
+        sim = case.simulation(case.load("strip.toml"))
+    """
     return build(case, None)[0]
 
 
@@ -69,7 +78,7 @@ def build(case: Case, threads: int | None, mesh: Mesh | None = None) -> tuple[Si
         raise InputError(case.locate(*_placed(str(error), case, mesh))) from None
     with case.blamed():
         doubts = list(case_doubts(tables | {"rows": regions.rows}, scope, case.overridden))
-    return sim, sim.check_run(case.stages, lambda index: case.blamed("stage", str(index)), doubts)
+    return sim, sim._check_run(case.stages, lambda index: case.blamed("stage", str(index)), doubts)
 
 
 def checkpoint_seconds(case: Case) -> float:

@@ -35,7 +35,17 @@ _EXAMPLES = {
 
 
 def load(path: str | Path, overrides: Overrides = ()) -> Case:
-    """Read a case file. `overrides` are "KEY=VALUE" texts as for --set, or a dict of dotted keys."""
+    """Read a case file, for `check`, `simulation` and `run`.
+
+    Args:
+        path: The TOML file.
+        overrides: Changes to it: "KEY=VALUE" texts as for --set, or a dict of dotted keys.
+
+    Example:
+        from femllg import case
+
+        strip = case.load("strip.toml", {"material.alpha": 0.5})
+    """
     path = Path(path).expanduser()
     tables, lines = document.read(path)
     return Case(path, path.absolute().parent, tables, lines).changed(overrides)
@@ -43,7 +53,16 @@ def load(path: str | Path, overrides: Overrides = ()) -> Case:
 
 @dataclass(frozen=True)
 class Case:
-    """`tables` holds the values as typed, under properly spelled keys, with an absolute Path for each file."""
+    """A case file as `load` has read it, from `path`. The files that it names are found from `folder`.
+
+    `tables` holds the values as typed, under properly spelled keys, with an absolute Path for each file. For messages,
+    `lines` gives the line of each key, and `overridden` the keys that were changed afterwards.
+
+    Example:
+        from femllg import case
+
+        constants = case.load("strip.toml").tables["material"]
+    """
 
     path: Path
     folder: Path

@@ -94,7 +94,7 @@ def _saturation(run: Run) -> Floats:
         return np.broadcast_to(state["Ms"], cells)
     if (run.folder / CASE).exists():
         sim = simulation(load(run.folder / CASE))
-        sim.return_to_mesh_of(file)
+        sim._return_to_mesh_of(file)
         if sim.mesh.cells.shape == run.mesh.cells.shape and np.array_equal(sim.mesh.points, run.mesh.points):
             return sim.constants["Ms"]
     raise InputError(

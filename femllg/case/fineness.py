@@ -28,8 +28,8 @@ class Finer(NamedTuple):
     material: Material
     fineness: float
 
-    def largest_cell(self) -> float:
-        return self.material.largest_cell() / self.fineness
+    def _largest_cell(self) -> float:
+        return self.material._largest_cell() / self.fineness
 
 
 def needs(materials: Mapping[str, Material], table: Mapping[str, Any]) -> dict[str, Finer]:

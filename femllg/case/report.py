@@ -17,7 +17,16 @@ log = logging.getLogger(__name__)
 
 
 def check(case: Case) -> list[str]:
-    """Validate a case without solving it, and describe it in lines of text."""
+    """Validate a case without solving it, and describe it in lines of text.
+
+    Args:
+        case: From `load`.
+
+    Example:
+        from femllg import case
+
+        lines = case.check(case.load("strip.toml"))
+    """
     sim, _ = build(case, None)
     mesh = sim.mesh
     if mesh.is_point:

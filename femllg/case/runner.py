@@ -41,9 +41,20 @@ def run(
     threads: int | None = None,
     observers: Iterable[Observer] = (),
 ) -> Simulation:
-    """Run every stage into the folder `out`, which is not touched until the whole case has been validated.
+    """Run every stage of a case, and return the simulation at its end.
 
-    `resume` goes on from the folder's checkpoint, or starts if there is no run yet. `force` replaces an earlier run.
+    Args:
+        case: From `load`.
+        out: The folder to write. It is not touched until the whole case has been validated.
+        resume: Whether to go on from the folder's checkpoint. If there is no run yet, it starts.
+        force: Whether to replace an earlier run.
+        threads: The most threads to use. The default is all cores.
+        observers: More receivers of the rows and the progress, such as the command line's display.
+
+    Example:
+        from femllg import case
+
+        sim = case.run(case.load("strip.toml"), "again.out")
     """
     if resume and force:
         raise InputError("--resume goes on with a run and --force deletes it. Give one of the two.")
@@ -55,7 +66,7 @@ def run(
         folder.keep.append(ownership.CASE)
     sim, described = build(case, threads)
     if resume:
-        sim.return_to_mesh_of(folder.path / ownership.CHECKPOINT, not _mesh_changed(case, folder.path))
+        sim._return_to_mesh_of(folder.path / ownership.CHECKPOINT, not _mesh_changed(case, folder.path))
     stages = json.loads(json.dumps(described))  # as a checkpoint gives them back
     text = as_run(case, sim, folder.path)
     folder.notes["stages"] = stages

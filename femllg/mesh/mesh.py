@@ -45,8 +45,8 @@ class Mesh:
     surfaces: dict[str, Ints]
     surface_tags: dict[int, str]
     orientations: dict[int, Floats]  # by tag; the rows are the crystal axes in sample coordinates
-    copy_of_cell: Ints | None = None  # in a sample of parts: the copy of a part that each cell belongs to
-    copy_axes: Floats | None = None  # (copies, 4, 3): the x, y and z of each, and its `axis`, in sample coordinates
+    _copy_of_cell: Ints | None = None  # in a sample of parts: the copy of a part that each cell belongs to
+    _copy_axes: Floats | None = None  # (copies, 4, 3): the x, y and z of each, and its `axis`, in sample coordinates
     point_data: dict[str, Floats]
     repairs: list[str]
     warnings: list[str]
@@ -91,34 +91,69 @@ class Mesh:
 
     @property
     def is_point(self) -> bool:
+        """Whether this is the point element, which has one node.
+
+        Example:
+            assert femllg.point().is_point
+        """
         return len(self.points) == 1
 
     @cached_property
     def positions(self) -> Floats:
-        """The nodes in metres, (nodes, 3)."""
+        """The nodes in metres, (nodes, 3).
+
+        Example:
+            x, y, z = mesh.positions.T
+        """
         return _frozen(self.points * self.scale)
 
     @cached_property
     def centroids(self) -> Floats:
-        """The centre of each cell in metres, (cells, 3)."""
+        """The centre of each cell in metres, (cells, 3).
+
+        Example:
+            on_the_left = mesh.centroids[:, 0] < 10e-9
+        """
         return _frozen(geometry.centroids(self.positions, self.cells))
 
     @cached_property
     def volumes(self) -> Floats:
-        """The volume of each cell in m³."""
+        """The volume of each cell in m³.
+
+        Example:
+            volume = mesh.volumes.sum()
+        """
         return _frozen(geometry.signed_volumes(self.points, self.cells) * self.scale**3)
 
     @cached_property
     def longest_edges(self) -> Floats:
-        """The longest edge of each cell in metres."""
+        """The longest edge of each cell in metres.
+
+        Example:
+            resolved = mesh.longest_edges.max() < 5e-9
+        """
         return _frozen(geometry.edge_lengths(self.points, self.cells).max(axis=0) * self.scale)
 
     def region_tag(self, name_or_tag: str | int) -> int:
-        """The tag of a region. A name wins over a tag that is written the same."""
+        """The tag of a region, as `tags` holds it for each cell.
+
+        Args:
+            name_or_tag: The region. A name wins over a tag that is written the same.
+
+        Example:
+            volume = mesh.volumes[mesh.tags == mesh.region_tag("hard")].sum()
+        """
         return _find(name_or_tag, self.regions, "region")
 
     def surface(self, name_or_tag: str | int) -> Ints:
-        """The triangles (faces, 3) of a named surface."""
+        """The triangles of a named surface, as the indices (faces, 3) of their nodes.
+
+        Args:
+            name_or_tag: One of `surfaces`, or its tag in the mesh's file.
+
+        Example:
+            corners = mesh.points[mesh.surface("xmin")]
+        """
         names: dict[Any, str] = dict(self.surface_tags)
         tagged = set(names.values())
         names |= {name: name for name in self.surfaces if name not in tagged}
@@ -128,18 +163,34 @@ class Mesh:
         return topology.match_sides(self.cells[:0] if self.is_point else self.cells)
 
     def boundary_faces(self) -> tuple[Ints, Ints]:
-        """The outer triangles (faces, 3) with outward normals, and the cell of each."""
+        """The outer triangles (faces, 3) with outward normals, and the cell of each.
+
+        Example:
+            triangles, cells = mesh.boundary_faces()
+        """
         outer = self._sides().outer
         return topology.side_nodes(self.cells, outer), outer // 4
 
     def interface_faces(self) -> tuple[Ints, Ints]:
-        """The triangles (faces, 3) between two regions, and their cells (faces, 2). Normals leave the first cell."""
+        """The triangles (faces, 3) between two regions, and their cells (faces, 2). Normals leave the first cell.
+
+        Example:
+            triangles, cells = mesh.interface_faces()
+            first, second = mesh.tags[cells].T
+        """
         inner = self._sides().inner
         inner = inner[self.tags[inner[:, 0] // 4] != self.tags[inner[:, 1] // 4]]
         return topology.side_nodes(self.cells, inner[:, 0]), inner // 4
 
     def subset(self, cell_mask: Bools) -> tuple["Mesh", Ints]:
-        """The mesh of the chosen cells, and the old index of each of its nodes."""
+        """The mesh of the chosen cells, and the old index of each of its nodes.
+
+        Args:
+            cell_mask: True for each cell to keep, (cells,).
+
+        Example:
+            left, nodes = mesh.subset(mesh.centroids[:, 0] < 10e-9)
+        """
         mask = np.asarray(cell_mask)
         if mask.dtype != bool or mask.shape != self.tags.shape or not mask.any():
             raise InputError(f"cell_mask: expected {len(self.cells)} booleans, at least one of them true")
@@ -161,8 +212,8 @@ class Mesh:
             surfaces=surfaces,
             surface_tags={tag: name for tag, name in self.surface_tags.items() if name in surfaces},
             orientations={tag: axes for tag, axes in self.orientations.items() if tag in present},
-            copy_of_cell=None if self.copy_of_cell is None else self.copy_of_cell[mask],
-            copy_axes=self.copy_axes,
+            _copy_of_cell=None if self._copy_of_cell is None else self._copy_of_cell[mask],
+            _copy_axes=self._copy_axes,
             point_data={name: values[used] for name, values in self.point_data.items()},
             repairs=list(self.repairs),
             warnings=list(self.warnings),
@@ -171,11 +222,23 @@ class Mesh:
         ), np.flatnonzero(used)
 
     def describe(self) -> dict[str, Any]:
-        """Counts, sizes in the mesh's own unit, regions, quality and findings, ready for JSON."""
+        """Counts, sizes in the mesh's own unit, regions, quality and findings, ready for JSON.
+
+        Example:
+            facts = mesh.describe()
+        """
         return describe(self)
 
     def plot(self, file: Any = None, **options: Any) -> Any:
-        """Draw the regions, and save the picture as `file`. The options are those of `femllg.plot.plot_mesh`."""
+        """Draw the regions, and return the Matplotlib figure.
+
+        Args:
+            file: Where to save the picture, if anywhere.
+            options: Those of `femllg.plot.plot_mesh`.
+
+        Example:
+            mesh.plot("mesh.png", view="z")
+        """
         return import_module("femllg.plot").plot_mesh(self, file, **options)
 
     def save(self, file: Any) -> None:

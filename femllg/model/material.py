@@ -124,20 +124,28 @@ class Material:
     ) -> Material:
         """A material from the built-in list, such as "permalloy", with any constants changed or added.
 
+        Args:
+            name: One of the materials in docs/materials.md.
+            variables, waveforms: Names for its formulas, as for a Simulation.
+            changes: Constants, in the units that a Material takes.
+
         Example:
             permalloy = femllg.Material.named("permalloy", alpha=0.01)
         """
         return cls(variables=variables, waveforms=waveforms, **constants_of(name) | check_keys(changes, KEYS))
 
     def replace(self, **changes: Unpack[Constants]) -> Material:
-        """A copy with some constants changed; None removes one.
+        """A copy with some constants changed.
+
+        Args:
+            changes: Constants, in the units that a Material takes. None removes one.
 
         Example:
             damped = material.replace(alpha=1)
         """
         return Material(variables=self._scope, **self._given | check_keys(changes, KEYS))
 
-    def largest_cell(self) -> float:
+    def _largest_cell(self) -> float:
         """The cell size in metres that resolves the exchange length and the wall width; infinite if none applies."""
         if not self.magnetic:
             return np.inf
@@ -309,9 +317,9 @@ def _in_region(mesh: Mesh, tag: int | None, material: Material, key: str, cells:
                 raise InputError("Ku_axis: missing. Ku needs its axis, such as Ku_axis = [0, 0, 1].")
             value = GRAIN
         if isinstance(value, str) and value == PART:
-            if mesh.copy_axes is None or mesh.copy_of_cell is None:
+            if mesh._copy_axes is None or mesh._copy_of_cell is None:
                 raise InputError(f'{key}: "{PART}" needs a mesh that is made of parts. Give the axis.')
-            return mesh.copy_axes[mesh.copy_of_cell[cells], slice(3) if key == "cubic_axes" else 3]
+            return mesh._copy_axes[mesh._copy_of_cell[cells], slice(3) if key == "cubic_axes" else 3]
         if isinstance(value, str):
             if tag is None or tag not in mesh.orientations:
                 raise InputError(f'{key}: "{GRAIN}" needs a grain orientation, and the mesh has none. Give the axis.')

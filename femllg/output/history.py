@@ -18,6 +18,7 @@ from femllg.errors import InputError
 from femllg.output.observer import Watched
 from femllg.output.ownership import HISTORY
 from femllg.output.rows import RowFile
+from femllg.output.table import rows_since
 
 MOST_STAGES_WITHOUT = 50  # up to here a checkpoint holds everything, at a cost that does not show
 
@@ -40,7 +41,9 @@ class History:
             "notes": notes if afresh else {},
             "reports": sim.reports[done.get("reports", 0) : -1],
             "lists": {name: entries[done.get(name, 0) :] for name, entries in lists.items()},
-            "tables": {name: _packed(table.since(done.get(name, 0)).to_numpy()) for name, table in tables.items()},
+            "tables": {
+                name: _packed(rows_since(table, done.get(name, 0)).to_numpy()) for name, table in tables.items()
+            },
         }
         self.file.append_text(json.dumps(line, default=lambda value: value.tolist()) + "\n")
         self.file.sync()

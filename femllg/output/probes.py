@@ -45,6 +45,8 @@ class Places(NamedTuple):
 class Probe:
     """The magnetisation at fixed places, at each row of the table.
 
+    A run makes it from its `places` and `records`. Take it from `sim.probes` or `run.probes`.
+
     Attributes:
         name, kind: The probe's name, and "points", "line" or "grid".
         positions: The places in metres: (count, 3), or (nx, ny, nz, 3) for a grid.

@@ -34,6 +34,13 @@ class Run:
 
     For each snapshot, `times` gives its time (s), `snapshot_stages` its stage, and `snapshot_rows` the last row of the
     table by then, which holds its applied field. What a stage yields of its own is in `tables` and `fields`.
+
+    Args:
+        folder: What a run wrote. `femllg.load` opens it.
+
+    Example:
+        run = femllg.load("strip.out")
+        finished = run.summary["status"] == "finished"
     """
 
     def __init__(self, folder: Path) -> None:
@@ -48,13 +55,22 @@ class Run:
 
     @cached_property
     def table(self) -> Table:
+        """The rows of all stages, in SI.
+
+        Example:
+            t, my = run.table["t"], run.table["my"]
+        """
         if self.summary.get("status") != "finished" and not (self.folder / TABLE).exists():
             return Table([])
         return Table.read(self.folder / TABLE)
 
     @cached_property
     def tables(self) -> dict[str, Table]:
-        """The tables that stages have yielded of their own, by name: that of NAME.csv is `tables["NAME"]`."""
+        """The tables that stages have yielded of their own, by name: that of NAME.csv is `tables["NAME"]`.
+
+        Example:
+            frequencies = run.tables["modes"]["f"]  # Hz
+        """
         files = {name: self.folder / f"{name}.csv" for name in self.summary.get("results", [])}
         return {name: Table.read(file) for name, file in files.items() if file.exists()}
 
@@ -70,15 +86,31 @@ class Run:
 
     @cached_property
     def mesh(self) -> Mesh:
+        """The mesh as it was solved, to whose nodes `m` and the snapshots belong.
+
+        Example:
+            x = run.mesh.positions[:, 0]  # m
+        """
         return self._last.mesh()
 
     @cached_property
     def m(self) -> Floats:
-        """The last magnetisation that was written, (nodes, 3)."""
+        """The last magnetisation that was written, (nodes, 3).
+
+        Example:
+            sim = femllg.Simulation(run.mesh, material, m=run.m)
+        """
         return self._last.arrays("PointData")["m"]
 
     def snapshot(self, index: int) -> dict[str, Floats]:
-        """The nodal fields of one snapshot by name ("m", "H_eff", ...); -1 is the last."""
+        """The nodal fields (nodes, 3) of one snapshot by name: "m", "H_eff" in A/m, and any that the stage asked for.
+
+        Args:
+            index: The snapshot's number, counted from 0; -1 is the last.
+
+        Example:
+            t, m = run.times[-1], run.snapshot(-1)["m"]
+        """
         if not -len(self.times) <= index < len(self.times):
             raise InputError(f"{self.folder}: has {len(self.times)} snapshots, counted from 0, so none is {index}.")
         return Stored(self.folder / SNAPSHOTS.file_name(index % len(self.times))).arrays("PointData")
@@ -155,7 +187,15 @@ class Run:
         return import_module(_DERIVED).to_ovf(self, Path(folder).expanduser(), cells, stage)
 
     def plot(self, out: str | Path | None = None, **options: Any) -> Any:
-        """Draw what suits the run; the options are those of `femllg.plot.plot_run`."""
+        """Draw what suits the run.
+
+        Args:
+            out: Where to save the pictures, as for `femllg.plot.plot_run`.
+            options: Those of that function.
+
+        Example:
+            run.plot("figures", color="mx")
+        """
         return import_module("femllg.plot").plot_run(self, out, **options)
 
     @cached_property

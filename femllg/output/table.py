@@ -23,6 +23,13 @@ COUNTERS = frozenset({"stage", "mode", "image", "branch"})  # the columns that h
 _CSV_ENDINGS = (".csv", ".txt", ".dat", "")  # those that promise no other format
 
 
+class _TableColumn:
+    """What a reader finds in place of a column if it goes round the methods of `Table`."""
+
+    def __repr__(self) -> str:
+        return "<a column of a Table: take it from dict(table)>"
+
+
 class Table(dict[Any, Any]):
     """Named columns of SI numbers, as a stage returns them. docs/output.md lists the columns.
 
@@ -37,13 +44,24 @@ class Table(dict[Any, Any]):
         last_row = table[-1]  # a dict
     """
 
-    # pandas takes named columns only from a dict. The dict itself stays empty; each way to read it is answered here.
+    # pandas takes named columns only from a dict. Each way to read one is answered here, from `_numbers`. Compiled
+    # code may look into the dict itself, as json's does, and must not find it empty: it finds values that it refuses.
 
     def __init__(self, columns: Sequence[str]) -> None:
         self.columns = list(columns)
+        super().__init__(dict.fromkeys(self.columns, _TableColumn()))
         self._numbers = array("d")
 
     def append(self, values: Mapping[str, float]) -> None:
+        """Add a row.
+
+        Args:
+            values: A number in SI for each column, by its name.
+
+        Example:
+            own = femllg.Table(["t", "mx"])
+            own.append({"t": 1e-12, "mx": 0.5})
+        """
         self._numbers.extend([values[column] for column in self.columns])
 
     def __len__(self) -> int:
@@ -69,6 +87,11 @@ class Table(dict[Any, Any]):
         return key in self.columns
 
     def keys(self) -> Any:
+        """The names of the columns. With `values`, `items` and `get`, they read the table as a dict of arrays.
+
+        Example:
+            names = table.keys()
+        """
         return list(self.columns)
 
     def values(self) -> Any:
@@ -81,7 +104,7 @@ class Table(dict[Any, Any]):
         return self[key] if key in self.columns else default
 
     def copy(self) -> Table:
-        return self.since(0)
+        return rows_since(self, 0)
 
     def _refuse_change(self, *args: Any, **keys: Any) -> NoReturn:
         raise TypeError("A table's columns cannot be changed. Change dict(table), or table.to_pandas().")
@@ -97,18 +120,20 @@ class Table(dict[Any, Any]):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.asarray(self.to_numpy(), dtype)
 
-    def since(self, row: int) -> Table:
-        """A table of the rows from this one on, counted from 0."""
-        table = Table(self.columns)
-        table._numbers = self._numbers[row * len(self.columns) :]
-        return table
-
     def to_numpy(self) -> Floats:
-        """Shape (rows, columns)."""
+        """A copy of the numbers, in SI, with the shape (rows, columns).
+
+        Example:
+            numbers = table.to_numpy()
+        """
         return np.array(self._numbers).reshape(len(self), len(self.columns))
 
     def to_pandas(self) -> Any:
-        """The table as a pandas DataFrame."""
+        """A copy of the table as a pandas DataFrame, in SI.
+
+        Example:
+            means = table.to_pandas().groupby("stage").mean()
+        """
         try:
             import pandas
         except ImportError:
@@ -116,7 +141,14 @@ class Table(dict[Any, Any]):
         return pandas.DataFrame({column: self[column] for column in self.columns})
 
     def save(self, path: str | Path) -> None:
-        """Write the table as CSV, as a run does. A name that promises another format is refused."""
+        """Write the table as CSV, as a run does.
+
+        Args:
+            path: The file. A name that promises another format is refused.
+
+        Example:
+            table.save("rows.csv")
+        """
         path = Path(path).expanduser()
         if path.suffix.lower() not in _CSV_ENDINGS:
             raise InputError(
@@ -129,13 +161,31 @@ class Table(dict[Any, Any]):
 
     @classmethod
     def from_numpy(cls, columns: Sequence[str], rows: Floats) -> Table:
+        """A table of the given numbers.
+
+        Args:
+            columns: The names of the columns.
+            rows: Numbers in SI, with the shape (rows, columns).
+
+        Example:
+            own = femllg.Table.from_numpy(["t", "mx"], np.array([[0, 1], [1e-12, 0.5]]))
+        """
+        if np.size(rows) and np.shape(rows)[-1] != len(columns):
+            raise InputError(f"rows: expected the shape (rows, {len(columns)}), not {np.shape(rows)}.")
         table = cls(columns)
         table._numbers.frombytes(np.ascontiguousarray(rows, float).tobytes())
         return table
 
     @classmethod
     def read(cls, path: str | Path) -> Table:
-        """A table.csv. A last line without its end, which a running job may be writing, is left out."""
+        """Read a table. A last line without its end, which a running job may be writing, is left out.
+
+        Args:
+            path: A CSV file of a run, or one that `save` wrote.
+
+        Example:
+            table = femllg.Table.read("strip.out/table.csv")
+        """
         try:
             lines = Path(path).read_text(encoding="utf-8-sig").split("\n")[:-1]
         except (OSError, UnicodeDecodeError) as error:
@@ -156,6 +206,13 @@ class Table(dict[Any, Any]):
         for index in shown:
             lines.append(f"{'...':>13}" if index is None else "".join(f"{self[index][name]:13.5g}" for name in names))
         return "\n".join(map(printable, lines))
+
+
+def rows_since(table: Table, row: int) -> Table:
+    """A table of the rows from this one on, counted from 0."""
+    later = Table(table.columns)
+    later._numbers = table._numbers[row * len(table.columns) :]
+    return later
 
 
 def header_line(columns: Iterable[str]) -> str:

@@ -26,7 +26,7 @@ from femllg.output.files import latest
 from femllg.output.observer import Observer
 from femllg.output.probes import Probe
 from femllg.output.progress import ProgressDisplay
-from femllg.output.table import Table
+from femllg.output.table import Table, rows_since
 from femllg.simulation.doubts import run_doubts, stage_doubts
 from femllg.simulation.notices import Notices
 from femllg.simulation.problem import Problem
@@ -50,7 +50,7 @@ class Driver(ABC):
     _anew: Callable[..., "Driver"]  # sets the same problem up on another mesh
     _fingerprint: dict[str, str]
     _scope: Scope  # the user's variables and waveforms
-    _checked_stages = 0  # those whose warnings `check_run` has given
+    _checked_stages = 0  # those whose warnings `_check_run` has given
     _running = False  # the user's own functions are called within a stage, and must leave it alone
 
     def __init__(
@@ -127,10 +127,15 @@ class Driver(ABC):
         """A digest of each part of the problem."""
 
     def get_state(self, history: bool = True) -> dict[str, Any]:
-        """Arrays and plain data, by name, that fix all that follows.
+        """Arrays and plain data, by name, that fix all that follows: a checkpoint in memory.
 
         The entry `nodal` names the arrays over the unknowns, and `order` gives the first node of each unknown.
-        Without `history`, the tables have no rows and only the last stage has its report.
+
+        Args:
+            history: If False, the tables have no rows and only the last stage has its report.
+
+        Example:
+            state = sim.get_state()
         """
         tables = {"table": self.table} | {f"tables.{name}": table for name, table in self.tables.items()}
         state = {
@@ -157,7 +162,16 @@ class Driver(ABC):
         return state | self._saved_stage | {"nodal": nodal | self._saved_axes}
 
     def set_state(self, state: dict[str, Any]) -> None:
-        """Go back to what `get_state` gave."""
+        """Go back to an earlier state. Unlike `resume`, this does not check that the problem is the same.
+
+        Args:
+            state: What `get_state` gave.
+
+        Example:
+            state = sim.get_state()
+            sim.evolve("1 ps")
+            sim.set_state(state)
+        """
         self._require_idle("resume: cannot be called")
         state = self._space.unknowns.reordered(state, state["order"], state["nodal"])
         self._m = state["m"].copy()
@@ -179,7 +193,7 @@ class Driver(ABC):
             self._field.last_stray.set_state(state, "stray.")
             self._field.stray.evaluations = state["stray_evaluations"]
 
-    def return_to_mesh_of(self, path: Path, trust_snapshots: bool = True) -> None:
+    def _return_to_mesh_of(self, path: Path, trust_snapshots: bool = True) -> None:
         """Set the problem up anew on the mesh of a checkpoint, if that is another mesh of the same box or shape.
 
         The snapshots beside the checkpoint are the last place to look for it. A refusal changes nothing.
@@ -223,12 +237,19 @@ class Driver(ABC):
         return twin
 
     def reopen_stage(self) -> None:
-        """Make the next call go on with the evolve stage that a restored state had just ended."""
+        """Make the next call go on with the evolve stage that a restored state had just ended.
+
+        Example:
+            sim.evolve("1 ps")
+            sim.set_state(sim.get_state())
+            sim.reopen_stage()
+            sim.evolve("2 ps")  # the same stage, which now lasts 2 ps in all
+        """
         if not self._open:
             self.stage -= 1
             self._open = True
 
-    def check_run(
+    def _check_run(
         self,
         stages: Sequence[tuple[str, Mapping[str, Any]]],
         blamed: Callable[[int], AbstractContextManager[None]],
@@ -292,7 +313,7 @@ class Driver(ABC):
             self._open = False
             for observer in self.observers:
                 observer.stage_ended(self)
-        return self._table_of(stage).since(self._first_row)
+        return rows_since(self._table_of(stage), self._first_row)
 
     def _table_of(self, stage: Stage) -> Table:
         return self.tables.get(stage.own_table, Table([])) if stage.own_table else self.table

@@ -146,7 +146,12 @@ class Simulation(Driver):
 
     @property
     def m(self) -> Floats:
-        """The magnetisation (nodes, 3) in the order of `mesh.points`. Read-only: assign to `sim.m` to change it."""
+        """The magnetisation (nodes, 3) in the order of `mesh.points`. Read-only: assign to `sim.m` to change it.
+
+        Example:
+            mz = sim.m[:, 2]
+            sim.m = (0, 1, 0)
+        """
         m = self._space.to_mesh(self._m)
         m.flags.writeable = False
         return m
@@ -189,6 +194,7 @@ class Simulation(Driver):
         Args:
             H, B: The applied field in A/m or in tesla: three numbers, or formulas of x, y and z.
             max_torque: The largest |m × H_eff| that counts as rest, in A/m. The default suits the problem's fields.
+            alpha: Has no effect, since the way down does not depend on the damping.
             material, snapshot_fields, strain, stress: As in `evolve`.
 
         Example:
@@ -206,7 +212,7 @@ class Simulation(Driver):
             snapshot_steps: The number of steps between snapshots.
             callback: As in `evolve`.
             H, B: A fixed field beside the path.
-            max_torque, material, snapshot_fields, strain, stress: As in `relax`.
+            max_torque, alpha, material, snapshot_fields, strain, stress: As in `relax`.
 
         Example:
             loop = sim.hysteresis(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=10)
@@ -226,7 +232,7 @@ class Simulation(Driver):
             snapshot_steps: The number of curves between snapshots, which show the state at the turn.
             H, B: A fixed field beside the path.
             callback: As in `evolve`.
-            max_torque, material, snapshot_fields, strain, stress: As in `relax`.
+            max_torque, alpha, material, snapshot_fields, strain, stress: As in `relax`.
 
         Example:
             curves = sim.forc(B_path=[(0.5, 0.05, 0), (-0.5, -0.05, 0)], steps=3)
@@ -271,7 +277,15 @@ class Simulation(Driver):
         return self._run("response", keys)
 
     def check_stage(self, /, kind: str, **keys: Any) -> dict[str, Any]:
-        """Check a stage's keys without solving. Returns the stage as data that JSON can hold."""
+        """Check a stage's keys without solving. Returns the stage as data that JSON can hold.
+
+        Args:
+            kind: The name of the stage's method, such as "evolve".
+            keys: Its arguments, in the units that it takes.
+
+        Example:
+            sim.check_stage("evolve", duration="1 ns", B=(0, 0, "5 mT"))
+        """
         with self._threads():
             stage = self._stage(kind, keys)
         self._warn_of(stage)
@@ -360,25 +374,33 @@ class Simulation(Driver):
         folder = next((observer for observer in self.observers if isinstance(observer, RunFolder)), None)
         own = folder and (path is None or folder.path.resolve() in (Path(path).resolve(), Path(path).resolve().parent))
         if folder and own:
-            self.return_to_mesh_of(folder.path / CHECKPOINT)
+            self._return_to_mesh_of(folder.path / CHECKPOINT)
             folder.resume(self)
         elif path is None:
             raise InputError("resume: give the path of a checkpoint, or make the Simulation with out=FOLDER.")
         else:
             path = Path(path) / CHECKPOINT if Path(path).is_dir() else Path(path)
-            self.return_to_mesh_of(path)
+            self._return_to_mesh_of(path)
             state, fingerprint = checkpoint.read(path)
             checkpoint.require_same(fingerprint, self.fingerprint())
             self.set_state(state)
             self._recordings.set_state(state, path.parent)
 
     def expected_memory(self) -> int:
-        """About how many bytes the process will need."""
+        """About how many bytes the process will need.
+
+        Example:
+            gigabytes = sim.expected_memory() / 1e9
+        """
         stray = self._problem.stray.expected_memory() if self._problem.stray else 0
         return _INTERPRETER_BYTES + _BYTES_PER_NODE * self._space.nodes + stray
 
     def fingerprint(self) -> dict[str, str]:
-        """A digest of each part of the problem."""
+        """A digest of each part of the problem, by which a checkpoint is known to belong to it.
+
+        Example:
+            digest_of_mesh = sim.fingerprint()["mesh"]
+        """
         if "mesh" not in self._fingerprint:
             solver = {f"solver.{key}": digest(value) for key, value in self.solver.as_dict().items()}
             self._fingerprint |= self._problem.fingerprint() | solver | {"columns": digest(self.columns)}

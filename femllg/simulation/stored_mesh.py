@@ -23,7 +23,7 @@ def mesh_entries(mesh: Mesh) -> dict[str, Any]:
         "mesh.points": mesh.points,
         "mesh.cells": mesh.cells,
         "mesh.tags": mesh.tags.astype(np.min_scalar_type(mesh.tags.max())),
-        **({} if mesh.copy_of_cell is None else {"mesh.copy_of_cell": mesh.copy_of_cell}),
+        **({} if mesh._copy_of_cell is None else {"mesh.copy_of_cell": mesh._copy_of_cell}),
         "mesh.surfaces": list(mesh.surfaces),
         **{f"mesh.surface.{number}": faces for number, faces in enumerate(mesh.surfaces.values())},
     }

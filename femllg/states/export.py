@@ -65,8 +65,18 @@ class Raster:
 def write_ovf(path: str | os.PathLike[str], mesh: Mesh, m: Floats, Ms: Any, cells: Any = None, t: float = 0.0) -> None:
     """Write M = Ms·m in A/m at the centres of a grid over the bounding box, zero outside the body.
 
-    `m` is (nodes, 3) and `Ms` one value or one for each cell. `cells` = (nx, ny, nz) defaults to the bricks of a box,
-    and otherwise to a grid about as fine as the mesh. `t` is the time in seconds.
+    Args:
+        path: The OVF file to write.
+        mesh, m: The mesh, and unit vectors at its nodes, (nodes, 3).
+        Ms: In A/m: one value, or one for each cell.
+        cells: The grid, as (nx, ny, nz). The default is the bricks of a box, and otherwise a grid about as fine as the
+            mesh.
+        t: The time in seconds.
+
+    Example:
+        from femllg.states import write_ovf
+
+        write_ovf("state.ovf", sim.mesh, sim.m, 8e5, cells=(10, 5, 1))
     """
     write_raster(path, Raster(mesh, cells), m, Ms, t)
 

@@ -185,15 +185,15 @@ def wall(
 def part(body: _Body, flipped: Any = 0, seed: Any = 0) -> Floats:
     """Along the `axis` of each copy of a part, or against it with the probability `flipped`."""
     mesh = body.mesh
-    if mesh.copy_axes is None or mesh.copy_of_cell is None:
+    if mesh._copy_axes is None or mesh._copy_of_cell is None:
         raise InputError(f'{body.name}: "part" needs a mesh that is made of parts. Give a direction')
     share = quantity(flipped, "", f"{body.name}.flipped")
     if not 0 <= share <= 1:
         raise InputError(f"{body.name}.flipped: expected a share from 0 to 1, not {flipped!r}")
-    draws = np.random.default_rng(whole_number(seed, f"{body.name}.seed")).random(len(mesh.copy_axes))
+    draws = np.random.default_rng(whole_number(seed, f"{body.name}.seed")).random(len(mesh._copy_axes))
     last = np.zeros(len(mesh.points), int)  # where parts meet, the later one has the node
-    np.maximum.at(last, mesh.cells, mesh.copy_of_cell[:, None])
-    return (np.where(draws < share, -1, 1)[:, None] * mesh.copy_axes[:, 3])[last]
+    np.maximum.at(last, mesh.cells, mesh._copy_of_cell[:, None])
+    return (np.where(draws < share, -1, 1)[:, None] * mesh._copy_axes[:, 3])[last]
 
 
 STATES: dict[str, Any] = {

@@ -24,6 +24,13 @@ class Sweep(Sequence[Any]):
 
     `sweep["mx"]` is an array with NaN for runs that have not finished, and `sweep[0]` the first row as a dict.
     `pandas.DataFrame(sweep)` is the whole table.
+
+    Args:
+        folder: What `femllg sweep` wrote. `femllg.load` opens it.
+
+    Example:
+        sweep = femllg.load("strip.sweep")
+        alpha, mx = sweep["material.alpha"], sweep["mx"]  # results are in SI
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -57,10 +64,22 @@ class Sweep(Sequence[Any]):
         raise InputError('A sweep holds text as well as numbers. Take a column, as sweep["mx"], or sweep.to_pandas().')
 
     def run(self, index: int) -> Run:
-        """One run, with its whole table and its snapshots."""
+        """One run, with its whole table and its snapshots.
+
+        Args:
+            index: The run's row, counted from 0; -1 is the last.
+
+        Example:
+            t = sweep.run(0).table["t"]
+        """
         return Run(self.folder / self._rows[index]["folder"])
 
     def to_pandas(self) -> Any:
+        """The table as a pandas DataFrame, with the results in SI.
+
+        Example:
+            finished = sweep.to_pandas().query("status == 'finished'")
+        """
         try:
             import pandas
         except ImportError:
@@ -68,7 +87,15 @@ class Sweep(Sequence[Any]):
         return pandas.DataFrame(self._rows)
 
     def plot(self, out: str | Path | None = None, **options: Any) -> Any:
-        """Draw the sweep; the options are those of `femllg.plot.plot_sweep`."""
+        """Draw the sweep.
+
+        Args:
+            out: Where to save the pictures, as for `femllg.plot.plot_sweep`.
+            options: Those of that function.
+
+        Example:
+            sweep.plot("figures", column="mx")
+        """
         return import_module("femllg.plot").plot_sweep(self, out, **options)
 
     def __repr__(self) -> str:

@@ -40,25 +40,74 @@ class Term(ABC):
     steady: bool = True  # False if the field depends on t
 
     def prepare(self, mesh: Mesh, moments: Floats) -> None:  # noqa: B027
-        """Called once on a user's term, with the mesh as it is solved and each node's moment in A·m²."""
+        """Called once on a user's term, before its first field.
+
+        Args:
+            mesh: The mesh as it is solved.
+            moments: Each node's moment in A·m², (nodes,).
+
+        Example:
+            def prepare(self, mesh, moments):
+                self.mesh = mesh
+                self.moments = moments
+        """
 
     @abstractmethod
     def add_field(self, m: Floats, t: float, H: Floats) -> None:
-        """Add this term's field to H."""
+        """Add this term's field to H.
+
+        Args:
+            m: The state, (nodes, 3). Neither change nor normalise it.
+            t: The time in seconds.
+            H: The field in A/m, (nodes, 3), to add to in place.
+
+        Example:
+            def add_field(self, m, t, H):
+                H[:, 2] += 1e5 * m[:, 2]  # an easy axis along z
+        """
 
     def energy(self, m: Floats, t: float) -> float:
-        """The energy in joules. A term with a name must give it."""
+        """The energy in joules. A term with a name must give it.
+
+        Args:
+            m: The state, (nodes, 3).
+            t: The time in seconds.
+
+        Example:
+            def energy(self, m, t):
+                return -0.5 * 4e-7 * np.pi * 1e5 * (self.moments @ m[:, 2] ** 2)
+        """
         raise NotImplementedError(f"the term {self.name!r} has a name, so it needs an energy(m, t) method")
 
     def corner_energies(self, m: Floats, t: float) -> Floats | None:
-        """The energy at the cells' corners, (cells, 4). With None, it is worked out from the field."""
+        """Where the energy lies: joules at the corners of each cell, (cells, 4), which add up to `energy`.
+
+        It serves the energy's density and its share in each region. By default they are worked out from the field.
+
+        Args:
+            m: The state, (nodes, 3).
+            t: The time in seconds.
+
+        Example:
+            def corner_energies(self, m, t):
+                density = -0.5 * 4e-7 * np.pi * 1e5 * 8e5 * m[self.mesh.cells, 2] ** 2  # J/m³, for Ms = 800 kA/m
+                return density * self.mesh.volumes[:, None] / 4
+        """
         return None
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         """The field's derivative at m. By default, finite differences.
 
-        Add what a node's field owes to that node, ∂H_i/∂m_i, to `blocks` (nodes, 3, 3), and return a function for all
-        the rest, or None if there is none. m stays as it is for as long as that function is used.
+        Returns a function (dm, dH) that adds to dH what `blocks` leaves out, or None if that is nothing.
+
+        Args:
+            m: The state, (nodes, 3). It stays as it is for as long as that function is used.
+            t: The time in seconds.
+            blocks: Add here what a node's field owes to that node, ∂H_i/∂m_i in A/m, (nodes, 3, 3).
+
+        Example:
+            def linearise(self, m, t, blocks):
+                blocks[:, 2, 2] += 1e5
         """
 
         def differences(dm: Floats, dH: Floats) -> None:
@@ -75,6 +124,13 @@ class Term(ABC):
         """By how much, in A/m on average, the field's own course in time leaves a parabola between t and t + dt.
 
         The adaptive step shrinks until this is negligible, which keeps it from stepping over a pulse.
+
+        Args:
+            t, dt: The start and the length of the step, in seconds.
+
+        Example:
+            def variation(self, t, dt):
+                return 1e4 if t < 5e-12 < t + dt else 0.0  # a jump of 10 kA/m at 5 ps
         """
         return 0.0
 

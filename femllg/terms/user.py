@@ -41,6 +41,15 @@ class UserTerm(Term):
     def energy(self, m: Floats, t: float) -> float:
         return float(self.term.energy(self.space.to_mesh(m), t))
 
+    def corner_energies(self, m: Floats, t: float) -> Floats | None:
+        found = self.term.corner_energies(self.space.to_mesh(m), t) if self._defines("corner_energies") else None
+        if found is not None and np.shape(found) != self.space.cells.shape:
+            raise InputError(
+                f"terms: {type(self.term).__name__}.corner_energies must give the shape {self.space.cells.shape}, "
+                f"a number for each corner of each cell, not {np.shape(found)}."
+            )
+        return found
+
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         if not self._defines("linearise"):
             return super().linearise(m, t, blocks)

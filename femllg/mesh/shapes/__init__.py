@@ -161,7 +161,7 @@ def _of_format_1(given: Dimensions, stored: Mesh | None) -> Iterator[Geometry]:
 def default_cell_size(materials: Any) -> float:
     """The cell size in metres that resolves one material, or each of a dict of them."""
     given = materials.values() if isinstance(materials, Mapping) else [materials]
-    size = min((material.largest_cell() for material in given), default=math.inf)
+    size = min((material._largest_cell() for material in given), default=math.inf)
     if size == math.inf:
         raise InputError("cell_size: give one. It has a default only for a magnetic material with A > 0.")
     return size

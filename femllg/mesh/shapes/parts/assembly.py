@@ -65,7 +65,7 @@ def assembled(given: Dimensions, parts: Parts) -> Mesh:
     mesh = with_surfaces(build(raw, given.unit, given.scale))
     axes = np.zeros((parts.copies[-1].number + 1, 4, 3))
     axes[[copy.number for copy in parts.copies]] = [copy.axes for copy in parts.copies]
-    return Mesh._from_parts(**vars(mesh) | {"copy_of_cell": np.concatenate(numbers), "copy_axes": axes})
+    return Mesh._from_parts(**vars(mesh) | {"_copy_of_cell": np.concatenate(numbers), "_copy_axes": axes})
 
 
 def _originals(given: Dimensions, parts: Parts, warnings: list[str]) -> list[_Original]:
