@@ -102,6 +102,7 @@ class Space:
             basis = skfem.Basis(part, skfem.ElementTetP1(), quadrature=_CENTROID_RULE, disable_doflocs=True)
             values = {name: by_cell[chosen].T[..., None] for name, by_cell in coefficients.items()}
             piece = skfem.BilinearForm(form).assemble(basis, **values).tocoo()
+            vars(part).clear()  # it and its mapping hold each other, and would stay until the next search for cycles
             unknowns = self.unknowns.index[nodes]
             pieces.append((piece.data, unknowns[piece.row], unknowns[piece.col]))
         data, rows, columns = map(np.concatenate, zip(*pieces, strict=True))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from femllg.errors import SolverError
 from femllg.numerics.arrays import Bools, Floats, Ints, Numbers
@@ -154,6 +154,8 @@ def _projected_solutions(
 
     With B = A + σC, the equation is (1 + (iν − σ) B⁻¹C) y = B⁻¹h. One Schur form makes it triangular for every ν.
     """
+    from scipy import linalg
+
     factors = linalg.lu_factor(subspace.stiffness + shift * subspace.drag)
     T, U = linalg.rsf2csf(*linalg.schur(linalg.lu_solve(factors, subspace.drag)))
     right = U.conj().T @ linalg.lu_solve(factors, drive)
