@@ -28,6 +28,7 @@ GALLERY = {
     "resonance": ("spectrum", {"spectrum": "my"}),
     "skyrmion_motion": ("snapshots", {"arrows": False}),
     "vortex_modes": ("modes_phases", {}),
+    "strip_line": ("response_amplitudes", {}),
     "point_switching": ("sphere", {}),
 }
 

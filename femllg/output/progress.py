@@ -53,7 +53,11 @@ class ProgressDisplay(Observer):
 
     def stage_ended(self, sim: Watched) -> None:
         report = sim.reports[-1]
-        facts = [*(loop_facts(report) or [_moment(sim)]), f"{report.get('steps', 0)} steps", self._elapsed()]
+        facts = [
+            *(loop_facts(report) or _resonance_facts(report) or [_moment(sim)]),
+            f"{report.get('steps', 0)} steps",
+            self._elapsed(),
+        ]
         self._view.end(f"{self._title} done: {', '.join(facts)}")
 
     def failed(self, sim: Watched, error: BaseException) -> None:
@@ -73,6 +77,12 @@ class ProgressDisplay(Observer):
             return False
         self._shown = now
         return True
+
+
+def _resonance_facts(report: dict[str, Any]) -> list[str]:
+    if frequencies := report.get("frequencies"):
+        return [f"the lowest at {', '.join(pretty(f, 'Hz') for f in frequencies[:3])}"]
+    return [f"the most power at {pretty(report['peak_frequency'], 'Hz')}"] if "peak_frequency" in report else []
 
 
 def _moment(sim: Watched) -> str:
