@@ -1,6 +1,6 @@
-"""What is worked out from a loaded run: its stray field, and its snapshots on a grid."""
+"""What is worked out from a loaded run: its stray field, its images, and its snapshots on a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from femllg.case.build import simulation
 from femllg.case.case import load
 from femllg.errors import InputError
+from femllg.imaging import Image, take_image
 from femllg.inputs.keys import choice
 from femllg.mesh.locate import coordinates
 from femllg.numerics.arrays import Floats, Ints
@@ -32,6 +33,10 @@ def stray_field(run: Run, m: Floats, points: Any) -> Floats:
     body = checked_body(mesh.positions, mesh.cells, _saturation(run))
     targets = np.ascontiguousarray((places.reshape(-1, 3) - body.centre) / body.length_unit)
     return body.Ms_unit * field_of(body.points, body.charges(), m, targets).reshape(places.shape)
+
+
+def image(run: Run, m: Floats, kind: str, keys: Mapping[str, Any]) -> Image:
+    return take_image(run.mesh, _saturation(run), m, kind, keys)
 
 
 def to_xarray(run: Run, fields: str | Sequence[str], cells: Sequence[int] | None, stage: int | None) -> Any:
@@ -99,5 +104,5 @@ def _saturation(run: Run) -> Floats:
             return sim.constants["Ms"]
     raise InputError(
         f"{run.folder}: has no record of Ms. Make sim = femllg.Simulation(run.mesh, material, run.m), and use "
-        "sim.stray_field or sim.save."
+        "sim.stray_field, sim.image or sim.save."
     )

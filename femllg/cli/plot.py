@@ -55,6 +55,21 @@ def command(
     arrows: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Arrows along the longest side; 0 for none.")
     ] = None,
+    image: Annotated[
+        list[str] | None, typer.Option(metavar="KIND", help="Also simulate an image: mfm, xmcd or lorentz. Repeatable.")
+    ] = None,
+    height: Annotated[
+        str | None, typer.Option(metavar="H", help="Of the MFM tip above the top. Default: 30nm.")
+    ] = None,
+    tip: Annotated[str | None, typer.Option(metavar="KIND", help="The MFM tip: dipole or monopole.")] = None,
+    beam: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z", help="The beam's direction, for xmcd and lorentz. Default: 0,0,1.")
+    ] = None,
+    region: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The only region that an image sees. Repeatable.")
+    ] = None,
+    pixels: Annotated[int | None, typer.Option(metavar="N", help="Along an image's longer side.")] = None,
+    margin: Annotated[str | None, typer.Option(metavar="L", help="The room around the magnet in an image.")] = None,
     settings: Settings = None,
 ) -> None:
     """Draw a run or a sweep: graphs, the magnetisation, a movie, a spectrum. Or draw a case before it runs."""
@@ -65,12 +80,14 @@ def command(
     film = f"m.{movie_format.lstrip('.')}" if movie_format else movie or mode is not None
     look: dict[str, Any] = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
     look |= {"limits": limits.split(",") if limits else None, "iso": iso or None}
-    of_snapshots = film or frequency or field or reference is not None or snapshot is not None
+    keys = {"height": height, "tip": tip, "beam": beam, "region": region or None, "pixels": pixels, "margin": margin}
+    images = _images(image or [], {key: value for key, value in keys.items() if value is not None})
+    of_snapshots = images or film or frequency or field or reference is not None or snapshot is not None
     if is_case_file(folder):
         if of_snapshots or spectrum or column or stage is not None:
             raise InputError(
-                f"{folder}: is a case, so only its mesh and its initial state can be drawn. For stages, snapshots, a "
-                "spectrum or a movie, run it and name the run's folder."
+                f"{folder}: is a case, so only its mesh and its initial state can be drawn. For stages, snapshots, "
+                "images, a spectrum or a movie, run it and name the run's folder."
             )
         album = plot.plot_case(folder, out or f"{folder.stem}.preview", overrides=settings or (), format=format, **look)
     elif settings:
@@ -92,7 +109,20 @@ def command(
             "frequency": frequency,
             "field": field,
             "reference": reference,
+            "images": images,
         }
         album = plot.plot_run(folder, out or folder, **options, **look)
     for file in album.files:
         typer.echo(f"Wrote {file}")
+
+
+def _images(kinds: list[str], given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each kind of image with those of the options that it takes."""
+    from femllg.imaging import KEYS
+    from femllg.inputs.keys import choice
+
+    kinds = [choice(kind, KEYS, "--image") for kind in kinds]
+    for key in given:
+        if not any(key in KEYS[kind] for kind in kinds):
+            raise InputError(f"--{key}: needs --image {' or '.join(kind for kind in KEYS if key in KEYS[kind])}.")
+    return {kind: {key: value for key, value in given.items() if key in KEYS[kind]} for kind in kinds}

@@ -159,6 +159,19 @@ class Run:
         m = self.m if snapshot is None else self.snapshot(snapshot)["m"]
         return import_module(_DERIVED).stray_field(self, m, points)
 
+    def image(self, kind: str, snapshot: int | None = None, **keys: Any) -> Any:
+        """What a microscope would see of a state.
+
+        Args:
+            kind, keys: As in `Simulation.image`: "mfm", "xmcd" or "lorentz", and height, beam and so on.
+            snapshot: The state's number. The default is the last state, `m`.
+
+        Example:
+            phase = run.image("lorentz", snapshot=0).values  # rad
+        """
+        m = self.m if snapshot is None else self.snapshot(snapshot)["m"]
+        return import_module(_DERIVED).image(self, m, kind, keys)
+
     def to_xarray(
         self, fields: str | Sequence[str] = "m", *, cells: Sequence[int] | None = None, stage: int | None = None
     ) -> Any:

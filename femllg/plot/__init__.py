@@ -3,12 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["plot_case", "plot_field", "plot_mesh", "plot_run", "plot_state", "plot_sweep"]
+__all__ = ["plot_case", "plot_field", "plot_image", "plot_mesh", "plot_run", "plot_state", "plot_sweep"]
 
 if TYPE_CHECKING:
     from femllg.plot import spectrum as spectrum
     from femllg.plot import waves as waves
     from femllg.plot.case import plot_case
+    from femllg.plot.images import plot_image
     from femllg.plot.regions import plot_mesh
     from femllg.plot.run import plot_run
     from femllg.plot.state import plot_field, plot_state
@@ -18,6 +19,7 @@ else:
     _MODULES = {
         "plot_case": "case",
         "plot_field": "state",
+        "plot_image": "images",
         "plot_mesh": "regions",
         "plot_state": "state",
         "plot_run": "run",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from femllg.plot.canvas import FORMATS, File, Picture, literal, scale_of
 from femllg.plot.curves import Course, vectors
 from femllg.plot.drawing import Drawing, side_by_side
 from femllg.plot.forc import plot_forc
+from femllg.plot.images import plot_image
 from femllg.plot.loops import field_axis, plot_loop
 from femllg.plot.movie import MOST_FRAMES, MOVIE_DPI, require_writer, write_movie
 from femllg.plot.probes import plot_probes
@@ -63,6 +65,7 @@ def plot_run(
     reference: int | None = None,
     limits: Limits = None,
     iso: Levels = None,
+    images: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Album:
     """Draw what suits a run, and return the figures by name.
 
@@ -79,6 +82,7 @@ def plot_run(
         field: A field of the snapshots, such as "H_eff", or "m-m0". By default it is m; but if m moves only a little,
             the snapshots and the movie show m − m₀.
         reference: The snapshot whose field is taken off. For m₀ it is by default the last state of rest.
+        images: Simulated images of the state that is drawn: each kind with its keys, as in {"mfm": {"height": 20}}.
         view, color, arrows, limits, iso: As for `plot_state` and `plot_field`.
 
     Example:
@@ -113,6 +117,7 @@ def plot_run(
         album["sphere"] = part.globe().figure
     else:
         album.update(part.states(snapshot))
+    album.update(part.images(images or {}, snapshot))
     album.save(out, format)
     if movie:
         made(film.parent)
@@ -200,6 +205,16 @@ class _Part:
         if len(run.mesh.regions) > 1:
             found["mesh"] = plot_mesh(run.mesh, view=self._look.view)
         return found
+
+    def images(self, wanted: Mapping[str, Mapping[str, Any]], snapshot: int | None) -> dict[str, Picture]:
+        if not isinstance(wanted, Mapping) or not all(isinstance(keys, Mapping) for keys in wanted.values()):
+            raise InputError(f'images: expected each kind with its keys, as in {{"mfm": {{}}}}, not {wanted!r:.60}.')
+        if wanted and snapshot is None and not self._wants_the_final_state(snapshot):
+            if not len(self.snapshots):
+                raise InputError(f"{self.run.folder}: has no snapshot yet of which to take an image.")
+            snapshot = int(self.snapshots[-1])
+        taken = [self.run.image(kind, snapshot, **keys) for kind, keys in wanted.items()]
+        return {image.kind: plot_image(image) for image in taken}
 
     def _wants_the_final_state(self, snapshot: int | None) -> bool:
         return snapshot is None and self.stage is None and self.run.summary["status"] != "running"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.imaging import Image, ImageKeys, take_image
 from femllg.inputs.scope import scoped
 from femllg.inputs.settings import DemagSettings, SolverSettings, whole
 from femllg.inputs.units import pretty, quantity
@@ -307,6 +308,24 @@ class Simulation(Driver):
         with using_threads(self.threads):
             field = self._problem.stray.field_at(self._m, places.reshape(-1, 3))
         return np.reshape(field, places.shape)
+
+    def image(self, kind: str, **keys: Unpack[ImageKeys]) -> Image:
+        """What a microscope would see of the state: an image with `values`, their `unit`, `x` and `y` (m), and `plot`.
+
+        Args:
+            kind: "mfm" for ∂²Bz/∂z² in T/m², "xmcd" for ∫ M·ds along a beam in A, or "lorentz" for the magnetic phase
+                of an electron in radians.
+            height: Of the MFM tip above the magnet's top, in the mesh's unit or with one. The default is 30 nm.
+            tip: "dipole", or "monopole" for ∂Bz/∂z in T/m.
+            beam: The direction in which the beam travels, such as (1, 0, 1) or "-z". The default is +z.
+            region: The only region that is seen, or a list of them.
+            pixels: Their number along the longer side.
+            margin: The room around the magnet, in the mesh's unit or with one.
+
+        Example:
+            contrast = sim.image("mfm", height="20 nm").values
+        """
+        return take_image(self.mesh, self.constants["Ms"], self.m, kind, scoped(keys, self._scope))
 
     def save(self, path: str | Path) -> None:
         """Write the state.

@@ -1,0 +1,107 @@
+"""From a user's keys to an image."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+
+from femllg.errors import InputError
+from femllg.imaging.image import Image, Magnet, Pixels
+from femllg.inputs.keys import check_keys, choice
+from femllg.inputs.settings import positive, whole
+from femllg.inputs.units import pretty
+from femllg.inputs.values import Quantity
+from femllg.mesh import Mesh
+from femllg.numerics.arrays import Floats
+
+_COMMON = ("region", "pixels", "margin")
+KEYS = {"mfm": ("height", "tip", *_COMMON), "xmcd": ("beam", *_COMMON), "lorentz": ("beam", *_COMMON)}
+_HEIGHT = 30e-9  # m: a usual lift
+_PIXELS = 256
+_MOST_PIXELS = 2048
+_MARGIN = 0.15  # of the magnet's longest side
+_TIPS = {"dipole": (2, "∂²Bz/∂z²", "T/m²"), "monopole": (1, "∂Bz/∂z", "T/m")}  # the derivative, its name and unit
+
+
+class ImageKeys(TypedDict, total=False):
+    height: Quantity
+    tip: str
+    beam: str | Sequence[float]
+    region: str | int | Sequence[str | int]
+    pixels: int
+    margin: Quantity
+
+
+def take_image(mesh: Mesh, Ms: Floats, m: Floats, kind: str, given: Mapping[str, Any]) -> Image:
+    """`Ms` is in A/m by cell, and `m` by node. `Simulation.image` describes the keys."""
+    kind = choice(kind, KEYS, "image")
+    keys = check_keys({key: value for key, value in given.items() if value is not None}, KEYS[kind], kind)
+    if mesh.is_point:
+        raise InputError("image: a point has no size or shape to be seen. Use a mesh, such as a small sphere.")
+    if getattr(mesh, "periodic", None):
+        raise InputError("image: would show one cell of this periodic mesh as if it stood alone. Mesh several cells.")
+    chosen = _cells_of(mesh, keys.get("region"))
+    magnet = Magnet(mesh.positions, mesh.cells[chosen], np.broadcast_to(Ms, len(chosen))[chosen], m)
+    of_region = f", of {' and '.join(map(str, np.ravel(keys['region'])))}" if "region" in keys else ""
+    if kind == "mfm":
+        from femllg.imaging.mfm import field_derivative
+
+        height = _length(keys.get("height", f"{_HEIGHT} m"), mesh, "height")
+        order, name, unit = _TIPS[choice(keys.get("tip", "dipole"), _TIPS, "tip")]
+        pixels = _pixels(mesh, np.eye(3)[:2], keys, height)
+        values = field_derivative(magnet, pixels, mesh.positions[:, 2].max() + height, order)
+        return Image(kind, name, unit, f"MFM, {pretty(height, 'm')} above the top{of_region}", *pixels[:3], values)
+    from femllg.imaging.beams import across, phase_shift, projection
+
+    beam = _direction(keys.get("beam", "z"))
+    pixels = _pixels(mesh, across(beam), keys)
+    projected = projection(magnet, pixels)
+    along = f"beam along ({', '.join(f'{part:.3g}' for part in beam.round(12) + 0.0)}){of_region}"
+    if kind == "xmcd":
+        return Image(kind, "∫ M·ds", "A", f"XMCD, {along}", *pixels[:3], projected @ beam)
+    return Image(kind, "phase", "rad", f"Lorentz phase, {along}", *pixels[:3], phase_shift(projected, pixels, beam))
+
+
+def _cells_of(mesh: Mesh, region: Any) -> np.ndarray:
+    names = list(mesh.regions) if region is None else region if isinstance(region, list | tuple) else [region]
+    if not names:
+        raise InputError("region: the list is empty. Name a region, or leave the key out.")
+    return np.isin(mesh.tags, names if region is None else [mesh.region_tag(name) for name in names])
+
+
+def _length(given: Any, mesh: Mesh, name: str, zero: bool = False) -> float:
+    """In metres. A bare number is in the mesh's unit, as the places of probes and of the stray field are."""
+    try:
+        bare = float(given)
+    except (TypeError, ValueError):
+        return positive(given, "m", name, zero)
+    return positive(bare, "", name, zero) * mesh.scale
+
+
+def _pixels(mesh: Mesh, axes: Floats, keys: Mapping[str, Any], height: float = 0.0) -> Pixels:
+    """`height` is that of a tip, whose image reaches twice as far sideways, and has details down to a third of it."""
+    longest = np.ptp(mesh.positions @ axes.T, axis=0).max()
+    margin = max(_MARGIN * longest, 2 * height)
+    if "margin" in keys:
+        margin = _length(keys["margin"], mesh, "margin", zero=True)
+    count = int(np.clip(3 * (longest + 2 * margin) / height, _PIXELS, _MOST_PIXELS)) if height else _PIXELS
+    count = whole(keys.get("pixels", count), "pixels", least=2)
+    if count > _MOST_PIXELS:
+        raise InputError(f"pixels: at most {_MOST_PIXELS} fit along a side, not {count}.")
+    return Pixels.around(mesh.positions, axes, margin, count)
+
+
+def _direction(given: Any) -> Floats:
+    text = given.strip().lower().replace("−", "-") if isinstance(given, str) else ""
+    if text in [sign + axis for sign in ("", "+", "-") for axis in "xyz"]:
+        return np.eye(3)["xyz".index(text[-1])] * (-1 if text[0] == "-" else 1)
+    try:
+        beam = np.array(text.strip("()[]").split(",") if text else given, float)
+    except (TypeError, ValueError):
+        beam = np.zeros(0)
+    if beam.shape != (3,) or not np.isfinite(beam).all() or not beam.any():
+        raise InputError(f'beam: expected the direction in which it travels, as "-z" or 1,0,1; not {given!r:.60}.')
+    beam /= abs(beam).max()
+    return beam / np.linalg.norm(beam)
