@@ -66,7 +66,8 @@ def test_without_a_shared_file_system_files_go_and_come_back(cluster, tmp_path, 
     client = cluster[0]
     saved(tmp_path, NODES, "one.node")
     saved(tmp_path, ELEMENTS, "one.ele")
-    case, vary = saved(tmp_path, ON_FILE), {"material.alpha": [0.1, 0.3]}
+    case = saved(tmp_path, ON_FILE + '[[probe]]\nname = "corner"\npoints = [[1, 1, 0]]\n')
+    vary = {"material.alpha": [0.1, 0.3]}
     femllg.sweep(case, vary, tmp_path / "shared", scheduler=client)
     monkeypatch.setattr(fetch, "PART_BYTES", 1500)
     client.run(hide, True)
@@ -75,6 +76,7 @@ def test_without_a_shared_file_system_files_go_and_come_back(cluster, tmp_path, 
     finally:
         client.run(hide, False)
     assert sweep["mz"] == pytest.approx(exact_mz(np.array([0.1, 0.3]), 1e-11), abs=1e-3)
+    assert femllg.load(tmp_path / "apart/run_001").probes["corner"].m[-1, 0, 2] == pytest.approx(sweep["mz"][1])
     assert results(tmp_path / "apart") == results(tmp_path / "shared")
     assert (tmp_path / "apart/run_001/case.toml").read_text() == (tmp_path / "shared/run_001/case.toml").read_text()
     assert not list(cluster[1].parent.rglob("femllg-*"))
