@@ -149,6 +149,7 @@ def _estimates(runs: Sequence[Run], stage: int, sizes: Sequence[float]) -> Itera
     results = {name: tuple(one.get(name, math.nan) for one in found) for names in found for name in names}
     if np.ptp(results.get("t", 0)) == 0:  # the time is a result only of a stage that ends on a condition
         results.pop("t", None)
+    results = {name: values for name, values in results.items() if not np.isnan(values).all()}  # nothing was tracked
     largest = {name: float(np.nanmax(np.abs(values))) for name, values in results.items()}
     energy = max((size for name, size in largest.items() if name.startswith("E_")), default=0.0)
     field_step = max(run.summary["stages"][stage].get("field_uncertainty") or 0.0 for run in runs)
