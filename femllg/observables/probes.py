@@ -1,5 +1,6 @@
 """Probes: m at fixed places."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from femllg.errors import InputError
 from femllg.mesh import Mesh
 from femllg.mesh.locate import interpolation, locate
 from femllg.model.space import Space
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import serial
+from femllg.numerics.linalg.small import ZERO, add_scaled, dot, load, scale
 from femllg.observables.places import probe_places
 from femllg.output.probes import Places
 
@@ -23,19 +26,30 @@ class Sampler:
         outside = cells < 0
         if outside.all() or (places.kind == "points" and outside.any()):
             raise InputError(f"{name}.{places.kind}: {_missed(positions[outside], len(positions), space.mesh)}")
-        self._matrix = (interpolation(space.mesh, cells, weights) @ space.unknowns.to_nodes).tocsr()
-        self._factors = np.where(outside, np.nan, 1.0)
+        matrix = (interpolation(space.mesh, cells, weights) @ space.unknowns.to_nodes).tocsr()
+        self._matrix = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
         self._record = np.zeros((), places.record)
+        self._values = self._record["m"].reshape(-1, 3)
+        self._values[outside] = np.nan
 
     def __call__(self, m: Floats, t: float, stage: int) -> bytes:
-        values = self._matrix @ m
-        # Midway between opposed nodes there is no direction, and m stays zero.
-        lengths = np.maximum(np.sqrt(np.einsum("ij,ij->i", values, values)), np.finfo(float).tiny)
-        values *= (self._factors / lengths)[:, None]
         self._record["stage"] = stage
         self._record["t"] = t
-        self._record["m"] = values.reshape(self.places.positions.shape)
+        _sample(*self._matrix, m, self._values)
         return self._record.tobytes()
+
+
+@serial
+def _sample(starts: Ints, unknowns: Ints, weights: Floats, m: Floats, out: np.ndarray) -> None:
+    """A place outside the magnet has no entries, and is left as it is."""
+    for i in range(len(out)):
+        if starts[i] < starts[i + 1]:
+            value = ZERO
+            for k in range(starts[i], starts[i + 1]):
+                value = add_scaled(value, weights[k], load(m, unknowns[k]))
+            length = math.sqrt(dot(value, value))
+            # Midway between opposed nodes there is no direction, and m stays zero.
+            out[i, 0], out[i, 1], out[i, 2] = scale(1 / length if length else 0.0, value)
 
 
 def samplers(given: Any, space: Space) -> list[Sampler]:
