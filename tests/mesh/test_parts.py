@@ -146,6 +146,14 @@ def test_solids_are_cut_intersected_and_joined_to_flat_parts():
     assert bodies(mesh) == 2 and is_symmetric(mesh, (1, 0, 0)) and mesh.warnings == []
 
 
+@slow
+def test_the_parts_of_one_region_leave_no_slivers_where_they_touch():
+    rod = {"shape": "cylinder", "radius": 8, "height": 40, "name": "rod"}
+    mesh = meshed(rod, sphere(8, name="rod", repeat={"count": 2, "step": [0, 0, 40]}))
+    assert volumes(mesh)["rod"] == pytest.approx(pi * (2560 + 2048 / 3), 0.01)
+    assert geometry.edge_lengths(mesh.points, mesh.cells).min() > 0.5
+
+
 def test_refinement_is_graded_and_keeps_the_symmetry():
     mesh = femllg.shape("disc", "nm", 8, radius=80, thickness=2, refine={"point": [0, 0], "radius": 5, "cell_size": 1})
     faces = mesh.surface("top")

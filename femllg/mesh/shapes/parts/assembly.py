@@ -34,16 +34,7 @@ def assembled(given: Dimensions, parts: Parts) -> Mesh:
     originals = _originals(given, parts, warnings)
     given.expected_cells = parts.expected_cells + sum(original.mesher.refined_cells for original in originals)
     unit = min(copy.cell_size for copy in parts.copies)
-    try:
-        results = _ask_gmsh(originals, parts, unit, given.seconds())
-    except GmshFailure:
-        solids = [original.mesher for original in originals if isinstance(original.mesher, Free)]
-        if not any(solid.images for solid in solids):
-            raise
-        for solid in solids:
-            solid.images = {}
-        results = _ask_gmsh(originals, parts, unit, given.seconds())
-        warnings.append("Gmsh could not cut the parts along their mirror planes, so the mesh lacks their symmetry")
+    results = _by_any_means(originals, parts, unit, given.seconds(), warnings)
     warnings += _idle_cuts(parts, _require_all(parts, originals, results), given.unit)
 
     tags = {name: tag for tag, name in enumerate(dict.fromkeys(c.region for c in parts.copies if c.mode == "add"), 1)}
@@ -88,7 +79,29 @@ def _originals(given: Dimensions, parts: Parts, warnings: list[str]) -> list[_Or
     return list(found.values())
 
 
-def _ask_gmsh(originals: list[_Original], parts: Parts, unit: float, seconds: float) -> list[dict[str, Any]]:
+def _by_any_means(
+    originals: list[_Original], parts: Parts, unit: float, seconds: float, warnings: list[str]
+) -> list[dict[str, Any]]:
+    """OpenCASCADE fails on some solids that touch. They are then built otherwise, and at last without mirror planes."""
+    solids = [original.mesher for original in originals if isinstance(original.mesher, Free)]
+    if not solids:
+        return _ask_gmsh(originals, parts, unit, seconds, False)
+    while True:
+        for otherwise in (False, True):
+            try:
+                return _ask_gmsh(originals, parts, unit, seconds, otherwise)
+            except GmshFailure as error:
+                failure = error
+        if not any(solid.images for solid in solids):
+            raise InputError(f"{failure}. Where curved parts only graze each other, let them overlap or leave a gap")
+        for solid in solids:
+            solid.images = {}
+        warnings.append("Gmsh could not cut the parts along their mirror planes, so the mesh lacks their symmetry")
+
+
+def _ask_gmsh(
+    originals: list[_Original], parts: Parts, unit: float, seconds: float, otherwise: bool
+) -> list[dict[str, Any]]:
     """The arrays of each original. Among them is `acted`, which says which of its copies are left or cut anything."""
     results: list[dict[str, Any]] = []
     jobs = {}
@@ -96,7 +109,7 @@ def _ask_gmsh(originals: list[_Original], parts: Parts, unit: float, seconds: fl
     for number, (mesher, equal) in enumerate(originals):
         if isinstance(mesher, Free):
             own = [sorted({copy.part for copy in alike}) for alike in zip(*(g.copies for g in equal), strict=True)]
-            jobs[number] = mesher.job(unit) | {"parts": own}
+            jobs[number] = mesher.job(unit, otherwise) | {"parts": own}
             results.append({"acted": np.ones(len(own), bool)})
             continue
         unseen -= {group.copies[index].part for group in equal for index in np.flatnonzero(mesher.plan.acted)}

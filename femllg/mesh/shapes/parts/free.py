@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from femllg.mesh.shapes.dimensions import CELLS_PER_CUBE
 from femllg.mesh.shapes.mirrors import unfolded
 from femllg.mesh.shapes.parts import rings, sizes
-from femllg.mesh.shapes.parts.bodies import CLOSE, SEGMENTS, Copy
+from femllg.mesh.shapes.parts.bodies import CLOSE, SEGMENTS, Copy, labels
 from femllg.mesh.shapes.parts.groups import Group
 from femllg.numerics.arrays import Floats, Ints
 
@@ -50,12 +50,21 @@ class Free:
                 return None
         return np.array(found) if sorted(found) == list(range(len(found))) else None
 
-    def job(self, unit: float) -> dict[str, Any]:
-        """With lengths in `unit`, about the centre."""
+    def _lumps(self) -> Ints:
+        """A number for each copy. Those that are added one after another to the same region share it, and are fused."""
+        same = labels(self.copies)
+        apart = [copy.mode != "add" or a != b for copy, a, b in zip(self.copies[1:], same, same[1:], strict=False)]
+        lumps = np.cumsum([0, *apart])
+        # A mirror must take each lump to one lump.
+        whole = all(len(set(zip(lumps, lumps[image], strict=True))) == lumps[-1] + 1 for image in self.images.values())
+        return lumps if whole else np.arange(len(lumps))
+
+    def job(self, unit: float, otherwise: bool) -> dict[str, Any]:
+        """With lengths in `unit`, about the centre. `otherwise` builds the same solids in another way."""
         bodies = [
             {
                 "kind": copy.body.kind,
-                "lengths": _lengths(copy, unit),
+                "lengths": _lengths(copy, unit) | ({"askew": otherwise} if copy.body.kind == "ellipsoid" else {}),
                 "turn": Rotation.from_matrix(copy.pose.turn).as_rotvec(),
                 "shift": (copy.pose.shift - self.centre) / unit,
             }
@@ -65,6 +74,7 @@ class Free:
         return {
             "bodies": bodies,
             "copies": [[copy.mode, copy.part] for copy in self.copies],
+            "lumps": np.arange(len(bodies)) if otherwise else self._lumps(),
             "cell_sizes": [copy.cell_size / unit for copy in self.copies],
             "finest": self._tree.sizes.min(initial=finest) / unit,
             "images": {str(axis): images for axis, images in self.images.items()},

@@ -65,10 +65,13 @@ def _triangles(faces: list[Any], corners: list[Any], sizes: list[Any]) -> Arrays
 def _pieces(job: dict[str, Any]) -> tuple[list[int], Ints, Bools]:
     """The volumes to mesh, the copy that fills each in each mirror image (images, volumes), and which copies act."""
     images = {int(axis): np.array(copies) for axis, copies in job["images"].items()}
-    built = [_placed(**body) for body in job["bodies"]]
+    lumps = np.array(job["lumps"])
+    built = [
+        _fused([_placed(**job["bodies"][copy]) for copy in np.flatnonzero(lumps == lump)]) for lump in np.unique(lumps)
+    ]
     if images:
         low = np.array([0 if axis in images else -job["reach"] for axis in range(3)])
-        *pieces, sector = _fragments([*built, occ.addBox(*low, *job["reach"] - low)])
+        *pieces, sector = _fragments([*built, [occ.addBox(*low, *job["reach"] - low)]])
         pieces = [np.intersect1d(own, sector) for own in pieces]
     else:
         pieces = _fragments(built)
@@ -76,17 +79,17 @@ def _pieces(job: dict[str, Any]) -> tuple[list[int], Ints, Bools]:
     inside = [np.searchsorted(volumes, own) for own in pieces]
     painted = []
     for mirrored in product((False, True), repeat=len(images)):
-        original = np.arange(len(built))
+        original = np.arange(len(lumps))
         for image in np.array(list(images.values()))[list(mirrored)]:
             original = image[original]
-        painted.append(paint(job["copies"], [inside[copy] for copy in original], (len(volumes),)))
+        painted.append(paint(job["copies"], [inside[lump] for lump in lumps[original]], (len(volumes),)))
     owners, acted = map(np.array, zip(*painted, strict=True))
     filled = (owners >= 0).any(axis=0)
     occ.remove([solid for solid in occ.getEntities(3) if solid[1] not in volumes[filled]], recursive=True)
     for dimension in (2, 1, 0):  # what was only scaffolding; OpenCASCADE keeps all that a volume needs
         occ.remove(occ.getEntities(dimension), recursive=True)
     occ.synchronize()
-    return volumes[filled].tolist(), owners[:, filled], np.logical_or.reduce(acted)
+    return volumes[filled].tolist(), owners[:, filled], np.isin(lumps, lumps[acted.any(axis=0)])
 
 
 def _placed(kind: str, lengths: dict[str, Any], turn: list[float], shift: list[float]) -> int:
@@ -97,16 +100,35 @@ def _placed(kind: str, lengths: dict[str, Any], turn: list[float], shift: list[f
     return int(volume)
 
 
-def _fragments(volumes: list[int]) -> list[Ints]:
-    """The pieces into which volumes cut each other, for each of them. OpenCASCADE can lose one without a word."""
+def _fused(volumes: list[int]) -> list[int]:
+    """Their union, without the faces between them. Its volume is checked against that of their fragments."""
     if len(volumes) == 1:
-        return [np.array(volumes)]
-    masses = [occ.getMass(3, volume) for volume in volumes]
-    split = occ.fragment([(3, volume) for volume in volumes], [])[1]
-    sums = [sum(abs(occ.getMass(*piece)) for piece in pieces) for pieces in split]
-    if not np.allclose(sums, np.abs(masses), rtol=_LOST, atol=0):
-        raise ValueError("its parts could not be joined; let those that only graze each other overlap")
-    return [np.array([tag for _, tag in pieces]) for pieces in split]
+        return volumes
+    first, *others = [(3, volume) for volume in volumes]
+    pieces = _fragments([[occ.copy([solid])[0][1]] for solid in (first, *others)])
+    whole = np.unique(np.concatenate(pieces)).tolist()
+    mass = _mass(whole)
+    occ.remove([(3, tag) for tag in whole], recursive=True)
+    fused = [tag for _, tag in occ.fuse([first], others)[0]]
+    if abs(_mass(fused) - mass) > _LOST * mass:
+        raise ValueError("its parts could not be joined")
+    return fused
+
+
+def _fragments(bodies: list[list[int]]) -> list[Ints]:
+    """The pieces into which bodies cut each other, for each of them. OpenCASCADE can lose one without a word."""
+    if len(bodies) == 1:
+        return [np.array(bodies[0])]
+    masses = list(map(_mass, bodies))
+    split = iter(occ.fragment([(3, volume) for body in bodies for volume in body], [])[1])
+    pieces = [[tag for _ in body for _, tag in next(split)] for body in bodies]
+    if not np.allclose(list(map(_mass, pieces)), masses, rtol=_LOST, atol=0):
+        raise ValueError("its parts could not be joined")
+    return list(map(np.array, pieces))
+
+
+def _mass(volumes: list[int]) -> float:
+    return sum(abs(occ.getMass(3, volume)) for volume in volumes)
 
 
 def _tetrahedra(job: dict[str, Any], volumes: list[int], owners: Ints) -> Arrays:

@@ -13,11 +13,14 @@ _SEAM = math.radians(217)
 _SECTIONS_PER_TURN = 24  # of a helix, whose volume is then right to 1e-4
 
 
-def ellipsoid(radii: list[float]) -> int:
+def ellipsoid(radii: list[float], askew: bool = False) -> int:
+    """`askew` puts the poles of its surface where no other face is likely to pass."""
     # Gmsh fails on a needle unless the poles of its surface are at the tips.
     longest = 2 if radii[2] == max(radii) else int(np.argmax(radii))
     ball = _seam_away(occ.addSphere(0, 0, 0, radii[0]))
-    if longest != 2:
+    if askew:
+        occ.rotate([(3, ball)], 0, 0, 0, 3, -2, 1, 1)
+    elif longest != 2:
         occ.rotate([(3, ball)], 0, 0, 0, 1, 1, 1, 2 * math.pi / 3 * (1 + longest))
     if len(set(radii)) > 1:
         occ.dilate([(3, ball)], 0, 0, 0, *(radius / radii[0] for radius in radii))

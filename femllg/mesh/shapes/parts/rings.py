@@ -14,7 +14,7 @@ from femllg.mesh.shapes.parts.bodies import CLOSE
 from femllg.numerics.arrays import Bools, Floats
 
 PER_CELL = 4  # vertices of a curve within one cell size, at least
-_PER_CIRCLE = 256  # and round a circle, which then lacks 1e-4 of its area
+_PER_CIRCLE = 360  # and round a circle: one at each degree, where other outlines are most likely to touch it
 _SHARP = math.radians(29)  # a turn that is a corner however short its sides are; a dodecagon has corners
 _STRAIGHT = 1e-5  # rad
 _PER_CORRELATION = 16  # vertices of a rough edge within its correlation length
@@ -59,7 +59,7 @@ def simple_polygon(rings: list[Floats], name: str, remedy: str) -> Any:
 
 
 def ellipse(a: float, b: float, cell_size: float) -> Floats:
-    count = 8 * math.ceil(max(_PER_CIRCLE, PER_CELL * 2 * math.pi * max(a, b) / cell_size) / 8)
+    count = _PER_CIRCLE * math.ceil(PER_CELL * 2 * math.pi * max(a, b) / cell_size / _PER_CIRCLE)
     require_few(count, "cell_size")
     angles = np.arange(count) * (2 * math.pi / count)
     return np.column_stack([a * np.cos(angles), b * np.sin(angles)])
