@@ -25,7 +25,8 @@ def flower_minus_vortex(size, mesh):
 def main(cells=20):
     mesh = femllg.box((EDGE, EDGE, EDGE), (cells, cells, cells), unit="m")
     size = newton(flower_minus_vortex, 8.3, x1=8.5, args=(mesh,), tol=0.005)
-    print(f"The energies are equal at {size:.2f} exchange lengths. The published value is 8.47.")
+    print(f"The energies are equal at {size:.2f} exchange lengths.")
+    print("This flower is twisted. `femllg validate sp3` holds it straight, for which the published value is 8.47.")
     return size
 
 

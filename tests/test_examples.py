@@ -13,6 +13,7 @@ from femllg.constants import GAMMA, MU0
 from femllg.inputs.units import quantity
 from femllg.validation import aharoni
 from femllg.validation.measures import mean_m
+from tests.samples import gmsh_or_skip
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 CASES = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
@@ -25,6 +26,8 @@ def shortened(name):
     """The case with short stages, a coarse stray field and, unless it is a file, a coarse mesh."""
     full = case.load(EXAMPLES / f"{name}.toml")
     mesh, changes = full.tables["mesh"], {}
+    if "part" in mesh or "shape" in mesh:
+        gmsh_or_skip()
     if "cells" in mesh:
         cells = np.array(mesh["cells"])
         while cells.prod() > MOST_BRICKS:

@@ -29,6 +29,9 @@ GALLERY = {
     "skyrmion_motion": ("snapshots", {"arrows": False}),
     "vortex_modes": ("modes_phases", {}),
     "strip_line": ("response_amplitudes", {}),
+    "spin_ice": ("m", {}),
+    "core_shell": ("m", {}),
+    "notched_racetrack": ("snapshots", {"arrows": False}),
     "point_switching": ("sphere", {}),
 }
 
