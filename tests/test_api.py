@@ -209,7 +209,9 @@ def test_mypy_accepts_the_manuals_code_and_rejects_each_mistake(tmp_path):
     wrong = MISTAKES.strip().splitlines()
     script = tmp_path / "script.py"
     script.write_text("\n".join(right + wrong), "utf-8")
-    done = subprocess.run([sys.executable, "-m", "mypy", "--allow-untyped-defs", script], cwd=ROOT, capture_output=True)
+    # A script need not annotate its own functions and lists.
+    lenient = ["--allow-untyped-defs", "--disable-error-code=var-annotated", "--disable-error-code=has-type"]
+    done = subprocess.run([sys.executable, "-m", "mypy", *lenient, script], cwd=ROOT, capture_output=True)
     report = done.stdout.decode("utf-8", "replace")
     rejected = {int(line) - len(right) for line in re.findall(r"script\.py:(\d+): error", report)}
     assert rejected == set(range(1, len(wrong) + 1)), report

@@ -104,6 +104,8 @@ def ring_down(table: Table, columns: str | Sequence[str] = ("mx", "my", "mz"), s
         stage: By default, the last in which time passes.
 
     Example:
+        from femllg.plot.spectrum import ring_down
+
         frequencies = ring_down(run.table, "my").peaks()
     """
     names = [choice(name, table.columns, "column") for name in ([columns] if isinstance(columns, str) else columns)]

@@ -78,6 +78,8 @@ def dispersion(probe: Probe, stage: int | None = None, since: Quantity | None = 
         since: The time in seconds, on the run's clock, before which rows are left out.
 
     Example:
+        from femllg.plot.waves import dispersion
+
         found = dispersion(run.probes["axis"])
         f, k, power = found.frequencies, found.k, found.power
     """
@@ -113,6 +115,8 @@ def wave_map(
         stage, since: As in `dispersion`.
 
     Example:
+        from femllg.plot.waves import wave_map
+
         found = wave_map(run.probes["plane"], "12 GHz")
         amplitude, phase = found.amplitude[..., 2], found.phase[..., 2]
     """
