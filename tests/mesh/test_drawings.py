@@ -65,6 +65,7 @@ def drawing(path, gap=0):
 
 def test_a_drawing_gives_the_closed_outlines_of_a_layer(tmp_path):
     file = drawing(tmp_path / "a.dxf")
+    file.write_bytes(file.read_bytes().replace(b"\n", b" \r\n"))
     assert outline("dxf", file, layer="film").area == pytest.approx(2400 + 100 * pi, 1e-3)
     dots = outline("dxf", file, layer="dots", file_unit="10 nm")
     assert len(dots.geoms) == 6 and dots.area == pytest.approx(6 * 2500 * pi, 1e-3)

@@ -14,6 +14,7 @@ from femllg.errors import InputError
 from femllg.mesh import geometry, topology
 from femllg.mesh.columns import in_columns
 from femllg.mesh.shapes import mesher
+from femllg.mesh.shapes.parts import rings
 from tests.mesh.test_symmetry import is_symmetric
 from tests.samples import gmsh_or_skip
 
@@ -181,16 +182,25 @@ def test_refinement_by_a_box_or_a_formula_acts_there_alone(part, refine):
     assert edges[near].mean() < 2.6 and edges[far].mean() > 4
 
 
-@slow
 def test_a_rough_edge_has_its_amplitude_and_correlation_length():
+    radius = 20_000  # so long an edge that its correlation is known to 0.01
+    edge = rings.roughened(rings.ellipse(radius, radius, 20), 1.5, 8, 20, np.random.default_rng(0)) @ (1, 1j)
+    length = 2 * pi * radius
+    height = np.interp(np.arange(0, length), np.angle(edge) * radius, abs(edge) - radius, period=length)
+    assert height.std() == pytest.approx(1.5, 0.01) and abs(height.mean()) < 0.01
+    for distance in (4, 8, 16):
+        correlation = (height * np.roll(height, distance)).mean() / height.var()
+        assert correlation == pytest.approx(np.exp(-((distance / 8) ** 2)), abs=0.03)
+
+
+@slow
+def test_a_mesh_follows_a_rough_edge_and_its_seed():
     roughness = {"amplitude": 1, "correlation_length": 8}
-    mesh = meshed(disc(1500, roughness=roughness), disc(1480, cut=True), cell_size=10)
-    rim = mesh.points[np.unique(mesh.surface("side"))] @ (1, 1j, 0)
-    rim = np.unique(rim[abs(rim) > 1490])
-    height = abs(rim) - 1500
-    assert height.std() == pytest.approx(1, abs=0.06) and abs(height.mean()) < 0.05
-    apart = np.abs(np.subtract.outer(*[np.angle(rim) * 1500] * 2) - 8) < 0.5
-    assert np.corrcoef(height[np.argwhere(apart).T])[0, 1] == pytest.approx(np.exp(-1), abs=0.07)
+    mesh = meshed(disc(300, roughness=roughness), disc(280, cut=True), cell_size=10)
+    rim = np.unique(mesh.points[np.unique(mesh.surface("side"))] @ (1, 1j, 0))
+    rim = rim[abs(rim) > 290]
+    height = np.interp(np.linspace(-pi, pi, 9999), np.angle(rim), abs(rim) - 300, period=2 * pi)
+    assert 0.94 < height.std() < 1 and abs(height.mean()) < 0.05
     mesh, again, other = (meshed(disc(20, roughness=roughness | {"seed": seed})) for seed in (1, 1, 2))
     assert np.array_equal(mesh.points, again.points) and not np.array_equal(mesh.points, other.points)
 

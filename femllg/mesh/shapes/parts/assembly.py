@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femllg.errors import InputError
+from femllg.inputs.slips import formula_slips
 from femllg.mesh.build import build
 from femllg.mesh.limits import require_room
 from femllg.mesh.mesh import Mesh
@@ -53,6 +54,7 @@ def assembled(given: Dimensions, parts: Parts) -> Mesh:
             numbers.append(np.array([copy.number for copy in group.copies], np.int32)[owners])
             count += len(points)
     raw.set_nodes(np.vstack(nodes))
+    raw.warnings += formula_slips({"refine": given.keys.get("refine")}, raw.points * given.scale, table="mesh")
     mesh = with_surfaces(build(raw, given.unit, given.scale))
     axes = np.zeros((parts.copies[-1].number + 1, 4, 3))
     axes[[copy.number for copy in parts.copies]] = [copy.axes for copy in parts.copies]

@@ -4,6 +4,8 @@ import importlib.util
 import io
 import math
 from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -141,11 +143,18 @@ def _dxf_layers(source: Source) -> dict[str, list[Any]]:
     import ezdxf
     import ezdxf.path
     from ezdxf.filemanagement import readfile
+    from ezdxf.lldxf.validator import is_dxf_file
 
+    data = source.data
+    if not data.startswith(b"AutoCAD Binary DXF"):  # ezdxf does not expect the blanks that end a line
+        data = b"".join(line.rstrip() + b"\n" for line in data.splitlines())
     lines: dict[str, list[Any]] = {}
     hatches: dict[str, list[Any]] = {}
     try:
-        with source.on_disk() as file:
+        with TemporaryDirectory() as folder:
+            (file := Path(folder, "drawing.dxf")).write_bytes(data)
+            if data is not source.data and not is_dxf_file(str(file)):
+                raise InputError("is not a DXF drawing. Save it as one; a DWG file cannot be read")
             drawing = readfile(file)
         spelling = {layer.dxf.name.lower(): layer.dxf.name for layer in drawing.layers}
         for count, (entity, layer) in enumerate(_drawn_out(drawing.modelspace(), "0", 0)):

@@ -19,6 +19,7 @@ from femllg.mesh.shapes.parts.bodies import SEGMENTS, Copy, Mode
 from femllg.mesh.shapes.parts.poses import MOST_COPIES, poses
 
 _COMMON = ("name", "shape", "at", "rotate", "repeat", "axis", "cut", "intersect", "cell_size")
+_SAMPLE = ("refine", "cell_height", "time_limit")  # keys that stand beside those of a part that is alone
 _WHOLE_SAMPLES = ("polycrystal", "step", "stl")
 _FARTHEST = 1e6  # cell sizes; beyond that, rounding would hide whether parts touch
 _FEWEST_CELLS = 6 * SEGMENTS  # about those of the smallest disc
@@ -73,7 +74,8 @@ class Parts:
         sample = self._sample
         size = length(keys["cell_size"], sample.scale, "cell_size") if "cell_size" in keys else sample.cell_size
         own = {key: value for key, value in keys.items() if key not in _COMMON}
-        given = replace(sample, kind=kind, keys=own, cell_size=size, common=_COMMON)
+        common = tuple(dict.fromkeys(_COMMON + (_SAMPLE if self._alone else ())))
+        given = replace(sample, kind=kind, keys=own, cell_size=size, common=common)
         placed = poses(keys, sample.scale)
         if (distance := max(np.abs(pose.shift).max() for pose in placed)) > _FARTHEST * size:
             raise InputError(
