@@ -272,4 +272,4 @@ def test_a_sweep_meshes_once_for_each_mesh(tmp_path, monkeypatch):
     sweep = femllg.sweep(saved(tmp_path, text), vary, workers=1, overrides=["mesh.cell_size=3"])
     assert sweep["error"] == [""] * 6 and len(calls) == 2
     alone = mesh_of(case.load("case.toml", ["mesh.cell_size=3"]))
-    assert np.array_equal(sweep.run(5).mesh.points, alone.points) and len(sweep.run(0).mesh.points) < len(alone.points)
+    assert np.array_equal(sweep.run(5).mesh.points, alone.points) and sweep.run(0).mesh.points.max() == pytest.approx(8)
