@@ -17,7 +17,8 @@ _DIVERGING = "RdBu_r"
 _RISING = "viridis"
 _UNIFORM = 1e-9  # of the largest value: a smaller range is rounding
 _NEARLY_ALL = 0.9  # a component of m that reaches this gets the whole range from −1 to 1
-_PREFIXED = ("A/m", "A/m²", "J/m³", "A", "T", "T/m", "T/m²", "m", "V", "J", "Pa", "Hz", "s", "rad")
+_PREFIXED = ("A/m", "A/m²", "J/m³", "A", "T", "m", "V", "J", "Pa", "Hz", "s", "rad")
+_BY_NANOMETRE = {"T/m": (1e9, "T/nm"), "T/m²": (1e18, "T/nm²")}  # the size in SI of a handier unit, and its name
 
 
 def direction_colors(m: Floats) -> Floats:
@@ -63,8 +64,10 @@ class Coloring:
             self.draw_bar(axes.inset_axes((-0.25, -0.35, 0.18, 1.7)))
 
     def draw_bar(self, axes: Axes) -> None:
-        unit = self._subject.unit
-        size, unit = scale_of(self.limits, unit) if unit in _PREFIXED else (1.0, unit)
+        size, unit = _BY_NANOMETRE.get(self._subject.unit, (1.0, self._subject.unit))
+        if self._subject.unit in (*_PREFIXED, *_BY_NANOMETRE):
+            prefix, unit = scale_of(np.divide(self.limits, size), unit)
+            size *= prefix
         scale = ScalarMappable(Normalize(*np.divide(self.limits, size)), self.map)
         label = self._subject.label(self._part) + f" ({unit})" * bool(unit)
         axes.figure.colorbar(scale, cax=axes, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]), label=label)

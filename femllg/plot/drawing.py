@@ -68,27 +68,32 @@ def side_by_side(
     mesh: Mesh, subject: Subject, fields: Sequence[Floats], captions: Sequence[str], look: Look, title: str = ""
 ) -> Picture:
     """Several fields to one scale of colours: each in the first of the views, or in every layer of a stack."""
-    sections = _sections(mesh, look)
-    first = sections[0].view
-    if any(one.view.position is None or one.view.normal != first.normal for one in sections):
-        sections = sections[:1]
-    order = [(k, section) for k in range(len(fields)) for section in sections]
-    columns = len(sections)
-    if sections[0].size[0] < _WIDE * sections[0].size[1]:
-        order = [(k, section) for section in sections for k in range(len(fields))]
-        columns = len(fields)
-    sheet = Sheet([section for _, section in order], bool(title), columns=columns if len(sections) > 1 else None)
-    pairs = [(panel, fields[k]) for panel, (k, _) in zip(sheet.panels, order, strict=True)]
+    order, columns = in_a_grid(_sections(mesh, look), len(fields))
+    sheet = Sheet([section for _, section, _ in order], bool(title), columns=columns)
+    pairs = [(panel, fields[k]) for panel, (k, _, _) in zip(sheet.panels, order, strict=True)]
     coloring, painters = _painters(sheet.panels, pairs, subject, look)
     coloring.draw_key(sheet.key)
-    for painter, (panel, field), (k, section) in zip(painters, pairs, order, strict=True):
+    for painter, (panel, field), (k, _, layer) in zip(painters, pairs, order, strict=True):
         gain = _gain(coloring, sample(panel.scene, field)) if look.limits is None and look.iso is None else 1
-        layer = f"{layer_name(section) or caption(section)}, " * (len(sections) > 1)
         panel.axes.set_title(layer + captions[k] + f" (×{gain})" * (gain > 1), fontsize=8 if layer else 9, pad=4)
         painter.show(field, gain)
     if title:
         sheet.set_title(title)
     return sheet.figure
+
+
+def in_a_grid(sections: Sequence[Section], count: int) -> tuple[list[tuple[int, Section, str]], int | None]:
+    """The panels for `count` fields, and the columns of their sheet if that matters. Only parallel slices are all kept.
+
+    A panel has the number of its field, its section, and the start of its caption.
+    """
+    first = sections[0]
+    if len(sections) == 1 or any(one.view.position is None or one.view.normal != first.view.normal for one in sections):
+        return [(k, first, "") for k in range(count)], None
+    layers = [(section, f"{layer_name(section) or caption(section)}, ") for section in sections]
+    if first.size[0] < _WIDE * first.size[1]:
+        return [(k, *layer) for layer in layers for k in range(count)], count
+    return [(k, *layer) for k in range(count) for layer in layers], len(layers)
 
 
 def _sections(mesh: Mesh, look: Look) -> list[Section]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -192,11 +193,23 @@ class _Part:
         if is_plain and self._wants_the_final_state(snapshot):
             stopped = run.summary["status"] != "finished"
             values, title = run.m, "last good state" if stopped else self._moment(len(self.table) - 1)
+            stage = self.table["stage"][-1]
         else:
-            index = alone.last() if snapshot is None else snapshot
-            values, title = alone.field(index), self._title(alone, index)
+            snapshot = alone.last() if snapshot is None else snapshot
+            values, title = alone.field(snapshot), self._title(alone, snapshot)
+            stage = run.snapshot_stages[snapshot]
+        kinds = {index: report["kind"] for index, report in enumerate(run.summary["stages"])}
+        moves = kinds.get(int(stage), "evolve") == "evolve"
+        # A state of rest holds no wave that a component would bring out.
+        look = (
+            replace(self._look, color="direction") if is_plain and self._look.is_automatic and not moves else self._look
+        )
         ending = "" if is_plain else "_" + _file_name(alone)
-        found = {ending[1:] or "m": draw(run.mesh, alone.subject, values, self._look, title).figure}
+        found = {ending[1:] or "m": draw(run.mesh, alone.subject, values, look, title).figure}
+        if is_plain and moves and series.reference is not None:
+            index = series.last() if snapshot is None else snapshot
+            change = draw(run.mesh, series.subject, series.field(index), look, self._title(series, index))
+            found[_file_name(series)] = change.figure
         if len(self.snapshots) > 2 and len(shown := series.telling(SHOWN)) > 1:
             fields = [series.field(k) for k in shown]
             captions = [self._caption(k) for k in shown]

@@ -37,6 +37,11 @@ class Look:
     limits: Limits = None
     iso: Levels = None
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the user has left open what gets the colour."""
+        return self.color == "auto" and self.limits is None and self.iso is None
+
 
 class Subject(NamedTuple):
     """A field's `name` and SI `unit`. `is_m` for unit vectors; `is_change` once a reference has been taken off."""

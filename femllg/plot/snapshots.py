@@ -16,7 +16,7 @@ from femllg.plot.shown import NEARLY_UNIFORM, Look, Subject, spread, subject_of
 
 SHOWN = 6  # snapshots side by side
 _WEAK = 0.35  # rad: a smaller turn hardly changes the colour of a direction
-_ROUNDING = 1e-9  # rad
+_ROUNDING = 1e-7  # rad
 _NODES_READ = 3_000_000  # over all the snapshots that are compared, which bounds the time and the memory
 _FEWEST_READ, _MOST_READ = 12, 120
 _CHANGE = re.compile(r"d(elta_?)?m|m ?[-−] ?m_?[0₀]", re.IGNORECASE)
@@ -37,7 +37,7 @@ class Series:
         self.name = "m" if name is None or is_change else name
         if is_change and reference is None:
             self.reference = self._start()
-        elif name is None and reference is None and look == Look(look.view, arrows=look.arrows) and len(indices) > 2:
+        elif name is None and reference is None and look.is_automatic and len(indices) > 1:
             self._show_a_weak_motion_as_a_change()
 
     @property

@@ -132,7 +132,9 @@ def test_a_weak_wave_on_a_curved_state_is_shown_as_a_change_in_each_layer(tmp_pa
     sim.relax(B=(0.3, "x/(100*nm)", 0))
     sim.evolve("8 ps", B=(0.3, "x/(100*nm)", "mT*(x < 10*nm)"), snapshot_every="1 ps")
     run = femllg.load(tmp_path)
-    panels = run.plot()["snapshots"].axes[1:]
+    album = run.plot()
+    assert bar_of(album["m_change"])[0] == bar_of(album["snapshots"])[0] == "$m_y - m_{0y}$"
+    panels = album["snapshots"].axes[1:]
     assert [axes.get_title().split(",")[0] for axes in panels] == ["free", "rest"] * 6
     assert all(np.ptp(axes.images[0].get_array()[8:-8, 8:-8, 1]) > 25 for axes in panels)
     assert command("plot", tmp_path, "--field", "m-m0", "--limits", "-1e-3,1e-3", "--view", "-30,40").exit_code == 0
