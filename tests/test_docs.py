@@ -16,7 +16,7 @@ from tests.samples import PERMALLOY, gmsh_or_skip
 
 ROOT = Path(__file__).parent.parent
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-SLOW = {"command-line", "convergence", "pictures", "sweeps", "validation"}
+SLOW = {"command-line", "convergence", "imaging", "pictures", "recipes", "sweeps", "validation"}
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 WITH_CODE = [name for name, page in PAGES.items() if BLOCK.search(page.read_text("utf-8"))]
 
@@ -52,7 +52,7 @@ def what_pages_take_for_granted(text):
 def test_a_pages_code_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = PAGES[name].read_text("utf-8")
-    if name in ("tutorial", "shapes", "parts"):
+    if name in ("recipes", "tutorial", "shapes", "parts"):
         gmsh_or_skip()
     names = what_pages_take_for_granted(text)
     for language, title, code in BLOCK.findall(text):
