@@ -13,6 +13,7 @@ from matplotlib.image import AxesImage
 from femllg.mesh import Mesh
 from femllg.numerics.arrays import Floats, Numbers
 from femllg.plot.canvas import Picture
+from femllg.plot.drawing import in_a_grid
 from femllg.plot.movie import MOVIE_DPI, write_movie
 from femllg.plot.scene import Section
 from femllg.plot.sheet import Panel, Sheet
@@ -25,34 +26,42 @@ _FULL_COLOR = 0.3  # of the largest amplitude. Below it the phase fades to white
 def plot_profiles(
     mesh: Mesh, m: Floats, profiles: Sequence[Numbers], captions: Sequence[str], view: Views
 ) -> dict[str, Picture]:
-    """One sheet of amplitudes and one of phases. Each panel is scaled to its own largest value."""
-    section = Section(mesh, choose(mesh, view)[0])
+    """One sheet of amplitudes and one of phases. Each profile is scaled to its own largest value, over all layers."""
+    order, columns = in_a_grid([Section(mesh, one) for one in choose(mesh, view)], len(profiles))
     axis = _axis_across(m)
-    amplitudes, phases = (Sheet([section] * len(profiles)) for _ in range(2))
+    amplitudes, phases = (Sheet([section for _, section, _ in order], columns=columns) for _ in range(2))
     _key(amplitudes, "viridis", 0, 1, r"$|\delta \mathbf{m}|$, relative")
     _key(phases, "hsv", -180, 180, rf"phase of $\delta m_{'xyz'[axis]}$ (°)").set_ticks([-180, -90, 0, 90, 180])
-    for first, second, profile, caption in zip(amplitudes.panels, phases.panels, profiles, captions, strict=True):
-        sampled = first.scene.sample(profile.real) + 1j * first.scene.sample(profile.imag)
-        _paint(first, colormaps["viridis"](_relative(np.linalg.norm(sampled, axis=1)))[:, :3], caption)
+    seen = [_sampled(panel, profiles[k]) for panel, (k, _, _) in zip(amplitudes.panels, order, strict=True)]
+    for first, second, sampled, (k, _, layer) in zip(amplitudes.panels, phases.panels, seen, order, strict=True):
+        whole = np.concatenate([one for one, panel in zip(seen, order, strict=True) if panel[0] == k])
+        caption = layer + captions[k]
+        sizes = _relative(np.linalg.norm(sampled, axis=1), np.linalg.norm(whole, axis=1))
+        _paint(first, colormaps["viridis"](sizes)[:, :3], caption)
         hues = colormaps["hsv"](np.angle(sampled[:, axis]) / (2 * np.pi) + 0.5)[:, :3]
-        strength = np.minimum(_relative(abs(sampled[:, axis])) / _FULL_COLOR, 1)[:, None]
+        strength = np.minimum(_relative(abs(sampled[:, axis]), whole[:, axis]) / _FULL_COLOR, 1)[:, None]
         _paint(second, 1 + strength * (hues - 1), caption)
     return {"amplitudes": amplitudes.figure, "phases": phases.figure}
 
 
 def animate_profile(path: Path, mesh: Mesh, m: Floats, profile: Numbers, caption: str, view: Views) -> None:
     """One period of δm = Re[profile exp(−iωt)], in the component that is most nearly across m."""
-    sheet = Sheet([Section(mesh, choose(mesh, view)[0])], titled=True, dpi=MOVIE_DPI)
+    order, _ = in_a_grid([Section(mesh, one) for one in choose(mesh, view)], 1)
+    sheet = Sheet([section for _, section, _ in order], titled=True, dpi=MOVIE_DPI)
     sheet.set_title(caption)
     axis = _axis_across(m)
     _key(sheet, "RdBu_r", -1, 1, rf"$\delta m_{'xyz'[axis]}$, relative")
-    scene = sheet.panels[0].scene
-    wave = _relative((scene.sample(profile.real) + 1j * scene.sample(profile.imag))[:, axis])
-    image = _paint(sheet.panels[0], np.ones((len(wave), 3)), "")
+    waves = [_sampled(panel, profile)[:, axis] for panel in sheet.panels]
+    waves = [_relative(wave, np.concatenate(waves)) for wave in waves]
+    images = [
+        _paint(panel, np.ones((len(wave), 3)), layer.rstrip(", "))
+        for panel, wave, (_, _, layer) in zip(sheet.panels, waves, order, strict=True)
+    ]
 
     def show(frame: int) -> None:
-        now = (wave * np.exp(-2j * np.pi * frame / _FRAMES)).real
-        image.set_data(scene.painted(colormaps["RdBu_r"]((now + 1) / 2)[:, :3]))
+        for panel, image, wave in zip(sheet.panels, images, waves, strict=True):
+            now = (wave * np.exp(-2j * np.pi * frame / _FRAMES)).real
+            image.set_data(panel.scene.painted(colormaps["RdBu_r"]((now + 1) / 2)[:, :3]))
 
     write_movie(path, sheet.figure, show, _FRAMES)
 
@@ -62,8 +71,12 @@ def _axis_across(m: Floats) -> int:
     return 2 - int(np.round((m**2).mean(axis=0), 3)[::-1].argmin())
 
 
-def _relative(values: Numbers) -> Numbers:
-    return values / (abs(values).max(initial=0) or 1)
+def _sampled(panel: Panel, profile: Numbers) -> Numbers:
+    return panel.scene.sample(profile.real) + 1j * panel.scene.sample(profile.imag)
+
+
+def _relative(values: Numbers, whole: Numbers) -> Numbers:
+    return values / (abs(whole).max(initial=0) or 1)
 
 
 def _paint(panel: Panel, colors: Floats, caption: str) -> AxesImage:

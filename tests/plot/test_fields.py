@@ -13,6 +13,7 @@ import femllg
 from femllg.errors import InputError
 from femllg.plot import plot_field, plot_state, spectrum, waves
 from femllg.plot.canvas import picture
+from femllg.plot.profiles import plot_profiles
 from femllg.plot.scene import Scene, Section
 from femllg.plot.shown import Look
 from femllg.plot.snapshots import Series
@@ -141,6 +142,13 @@ def test_a_weak_wave_on_a_curved_state_is_shown_as_a_change_in_each_layer(tmp_pa
     assert {"m_change.png", "snapshots_m_change.png"} <= {file.name for file in tmp_path.iterdir()}
     with pytest.raises(InputError, match=r"holds no 'H_demag'.*snapshot_fields"):
         run.plot(field="H_demag")
+
+
+def test_the_layers_of_a_mode_share_one_scale():
+    stack = femllg.box((40, 10, 6), (1, 1, 3), "nm", {"top": "z > 4*nm"})
+    profile = np.outer(np.where(stack.points[:, 2] > 3, 1, 0.25), [0, 1, 1j])
+    figure = plot_profiles(stack, np.eye(3)[:1], [profile], ["1 GHz"], ["z=5", "z=1"])["amplitudes"]
+    assert [pixel(figure, axes, (20, 5)) for axes in figure.axes[1:]] == [rgb("viridis", 1.0), rgb("viridis", 0.25)]
 
 
 class Switch:
