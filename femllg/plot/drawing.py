@@ -108,7 +108,7 @@ def _painters(
     fields = [field for _, field in pairs]
     part = chosen_part(look, subject, fields)
     levels = levels_of(look.iso, subject, part, fields[0].ndim == 1)
-    for level in levels:
+    for level in [] if look.may_lack_iso else levels:
         _require_crossing(subject, fields, *level)
     if levels and len(fields[0]) != len(panels[0].scene.mesh.points):
         raise InputError("iso: an isosurface needs values at the nodes, and these are of the cells.")

@@ -200,10 +200,9 @@ class _Part:
             stage = run.snapshot_stages[snapshot]
         kinds = {index: report["kind"] for index, report in enumerate(run.summary["stages"])}
         moves = kinds.get(int(stage), "evolve") == "evolve"
-        # A state of rest holds no wave that a component would bring out.
-        look = (
-            replace(self._look, color="direction") if is_plain and self._look.is_automatic and not moves else self._look
-        )
+        look = replace(self._look, may_lack_iso=len(self.snapshots) > 2)
+        if is_plain and look.is_automatic and not moves:  # a state of rest holds no wave for a component to bring out
+            look = replace(look, color="direction")
         ending = "" if is_plain else "_" + _file_name(alone)
         found = {ending[1:] or "m": draw(run.mesh, alone.subject, values, look, title).figure}
         if is_plain and moves and series.reference is not None:

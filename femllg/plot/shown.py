@@ -36,6 +36,7 @@ class Look:
     arrows: bool | int = True
     limits: Limits = None
     iso: Levels = None
+    may_lack_iso: bool = False  # as the last of several states may, once a wall has left
 
     @property
     def is_automatic(self) -> bool:

@@ -360,7 +360,9 @@ class Simulation(Driver):
             sim.plot(field="H_eff", view=(30, 20))
         """
         plot = import_module("femllg.plot")
-        if field is None or (isinstance(field, str) and field == "m"):
+        if isinstance(field, str) and field == "m-m0" and options.get("reference") is None:
+            raise InputError("field: m-m0 needs the state m₀. Keep m0 = sim.m beforehand, and give reference=m0.")
+        if field is None or (isinstance(field, str) and field in ("m", "m-m0")):
             return plot.plot_state(self.mesh, self.m, file, **options)
         if isinstance(field, str):
             ((name, field),) = self.fields([field]).items()

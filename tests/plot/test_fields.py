@@ -151,6 +151,14 @@ def test_the_layers_of_a_mode_share_one_scale():
     assert [pixel(figure, axes, (20, 5)) for axes in figure.axes[1:]] == [rgb("viridis", 1.0), rgb("viridis", 0.25)]
 
 
+@pytest.mark.slow
+def test_an_isosurface_may_leave_a_run(tmp_path):
+    sim = femllg.Simulation(FILM, PERMALLOY, (1, 0, "(x - 20*nm)/(40*nm)"), demag=False, out=tmp_path)
+    sim.evolve("30 ps", B=(0, 0, 1), alpha=1, snapshot_every="10 ps")
+    panels = femllg.load(tmp_path).plot(iso="mz=0", movie=True)["snapshots"].axes[1:]
+    assert [bool(axes.images[-1].get_array()[..., 3].any()) for axes in panels] == [True, False, False, False]
+
+
 class Switch:
     """A run of 1,000 snapshots, whose m turns over within ten of them."""
 
