@@ -20,7 +20,7 @@ from femllg.output.files import OutputError, require_format
 
 FORMAT = 1
 TABLES = ("variables", "waveforms", "mesh", "material", "region", "initial", "demag", "solver", "output")
-KINDS = ("evolve", "relax", "hysteresis", "forc", "modes", "response")
+KINDS = ("evolve", "relax", "hysteresis", "forc", "modes", "response", "barrier")
 STATE_KINDS = ("m", "file", "field", "state")
 # The keys of [mesh] and [initial] depend on their kind, and Simulation knows those of the other tables.
 _KEYS = {
@@ -171,8 +171,8 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"region.{name}: expected a table that begins with the region's name, as [region.core].")
         tables["region"][name] = check_keys(keys, _REGION_KEYS, f"region.{name}")
     for table in (tables["initial"], *tables["region"].values()):
-        if isinstance(table.get("m"), str) and re.search(r"\.[A-Za-z]\w*$|[/\\]", table["m"]):  # a path, as in Python
-            table["m"] = {"file": table["m"]}
+        if isinstance(table.get("m"), str):
+            table["m"] = _with_files(table["m"])
     for name, example in _EXAMPLES.items():
         if not tables[name]:
             raise InputError(f"{name}: missing. Add one, such as {example}.")
@@ -181,4 +181,14 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         if typed is None:
             raise InputError(f"stage.{index}.kind: missing. Choose from: {', '.join(KINDS)}.")
         tables["stage"][index] = {"kind": choice(stage.pop(typed), KINDS, f"stage.{index}.kind")} | stage
+        for key in filter(None, (spelled("to", stage), spelled("through", stage))):
+            tables["stage"][index][key] = _with_files(stage[key])
     return tables
+
+
+def _with_files(state: Any) -> Any:
+    """A state, or a list of them, in which a bare path is a file as it is in Python."""
+    if isinstance(state, list):
+        is_file = [isinstance(item, str) and re.search(r"\.[A-Za-z]\w+$", item) for item in state]
+        return [{"file": item} if named else item for item, named in zip(state, is_file, strict=True)]
+    return {"file": state} if isinstance(state, str) and re.search(r"\.[A-Za-z]\w*$|[/\\]", state) else state

@@ -34,7 +34,15 @@ from femllg.simulation.digest import digest
 from femllg.simulation.doubts import setting_doubts
 from femllg.simulation.driver import Callback, Driver
 from femllg.simulation.problem import Problem
-from femllg.simulation.stages.keys import EvolveKeys, ForcKeys, HysteresisKeys, ModesKeys, RelaxKeys, ResponseKeys
+from femllg.simulation.stages.keys import (
+    BarrierKeys,
+    EvolveKeys,
+    ForcKeys,
+    HysteresisKeys,
+    ModesKeys,
+    RelaxKeys,
+    ResponseKeys,
+)
 from femllg.terms.term import Term
 
 _BYTES_PER_NODE = 3000  # of the mesh, the local terms and the largest solver
@@ -276,6 +284,26 @@ class Simulation(Driver):
             line = sim.response(drive_B=(0, "1 uT", 0), frequencies={"from": "1 GHz", "to": "20 GHz", "count": 40})
         """
         return self._run("response", keys)
+
+    def barrier(self, /, to: Any = None, **keys: Unpack[BarrierKeys]) -> Table:
+        """Relax, find the minimum energy path to another state, and return a row for each of its images.
+
+        `reports[-1]` then holds `barrier` and `barrier_back` in J. With a temperature it also holds
+        `attempt_frequency` in Hz and `lifetime` in s. The state stays at the start of the path.
+
+        Args:
+            to: The other state: anything that `m` takes. It is relaxed too.
+            through: A state, or a list of states, for the first path to pass. By default several paths are tried.
+            temperature: In kelvin, for the lifetime.
+            images: The number of images from one minimum to the next. The default is 17.
+            alpha: The damping for the lifetime, in place of the material's.
+            H, B, max_torque, material, snapshot_fields, strain, stress: As in `relax`.
+
+        Example:
+            path = sim.barrier(to=(-1, 0, 0), temperature=300)
+            barrier = sim.reports[-1]["barrier"]  # J
+        """
+        return self._run("barrier", {"to": to, **keys})
 
     def check_stage(self, /, kind: str, **keys: Any) -> dict[str, Any]:
         """Check a stage's keys without solving. Returns the stage as data that JSON can hold.

@@ -5,6 +5,7 @@ from typing import Any
 
 _LOOP = ("coercive_field", "remanence", "BH_max", "loop_shift")
 _RESPONSE = ("peak_frequency", "peak_power")
+_BARRIER = ("barrier", "barrier_back", "stability", "attempt_frequency", "lifetime")
 _MODES = 5  # whose frequencies and decay rates become the columns f0, f1, … and decay0, decay1, …
 
 
@@ -17,6 +18,7 @@ def stage_figures(stages: Sequence[Mapping[str, Any]]) -> dict[str, float]:
     for prefix, key in (("f", "frequencies"), ("decay", "decay_rates")):
         figures |= {f"{prefix}{number}": value for number, value in enumerate(modes.get(key, [])[:_MODES])}
     figures |= {name: response.get(name) for name in _RESPONSE}
+    figures |= {name: _last(stages, "barrier").get(name) for name in _BARRIER}
     return {name: value for name, value in figures.items() if value is not None}
 
 

@@ -66,3 +66,9 @@ class ResponseKeys(SmallMotionKeys, total=False):
     drive_H: Field
     drive_B: Field
     frequencies: Any
+
+
+class BarrierKeys(RelaxKeys, total=False):
+    through: Any
+    temperature: Quantity | None
+    images: int
