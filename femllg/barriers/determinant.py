@@ -79,8 +79,8 @@ def log_determinant(
             rest.append(value - first)
         else:
             vector = reference.solve(noise)
-            first = vector @ stiffness(vector) - np.sum((images @ vector) ** 2) + np.sum((waves @ noise) ** 2)
-            first -= equation.size
+            on_waves = np.sum((waves @ noise) ** 2) - np.sum((images @ vector) ** 2)
+            first = float(vector @ stiffness(vector) + on_waves) - equation.size
         linear.append(first)
         if len(rest) == _PROBES:
             error = math.sqrt(sum(np.var(samples, ddof=1) / len(samples) for samples in (linear, rest)))

@@ -73,7 +73,6 @@ class Rates:
         equation = terrain.linearised(m)
         guesses = np.zeros((0, equation.size)) if direction is None else equation.vector(direction)[None]
         unstable = len(guesses)
-        terrain.field.last_stray.forget()
         flat = 10 * terrain.limit
         values, vectors = yield from lowest_curvatures(equation, guesses, flat)
         swings = self._swings(equation, values[unstable:], vectors[unstable:], heat)

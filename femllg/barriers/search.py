@@ -45,6 +45,7 @@ class Leg(NamedTuple):
     end: int
     curvature: float  # in A/m, along the way over the saddle
     flat: bool  # whether that cannot be told from zero, or the top has ripples
+    widest_angle: float  # in degrees between neighbours, anywhere on the way and also between the images
 
 
 class Path(NamedTuple):
@@ -258,7 +259,9 @@ class PathSearch:
             # A descent that stopped on a ripple near the top shows a plateau.
             level = facts["energy"] - rests[k : k + 2] < 10 * self._ripple
             rippled = any(level[side] and k + side not in minima for side in (0, 1))
-            legs.append([number, number + gaps, len(images) - 1, facts["curvature"], bool(facts["flat"] or rippled)])
+            flat = bool(facts["flat"] or rippled)
+            widest = max(map(terrain.widest_angle, states[start : end + 1]))
+            legs.append(list(Leg(number, number + gaps, len(images) - 1, facts["curvature"], flat, widest)))
         return Found(np.array(images), {"energies": energies, "legs": legs})
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Generator
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from femllg.constants import MU0
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.linalg.arrays import max_norm
 from femllg.numerics.rotation import move_along
 from femllg.spinwaves.equation import LinearEquation
@@ -75,6 +76,16 @@ class Terrain:
     def distances(self, images: Floats) -> Floats:
         """From the first image to each, along the path."""
         return np.cumsum([0.0, *(self.distance(a, b) for a, b in pairwise(images))])
+
+    def widest_angle(self, m: Floats) -> float:
+        """In degrees, between neighbours of which at least one is free."""
+        first, second = self._free_edges
+        return math.degrees(float(angles(m[first], m[second]).max(initial=0)))
+
+    @cached_property
+    def _free_edges(self) -> Ints:
+        edges = self.space.edges
+        return edges[~np.isin(edges, self.space.unknowns.frozen).all(axis=1)].T
 
     def spaced(self, images: Floats, count: int) -> Floats:
         """So many images at equal distances along a path, with the same ends."""

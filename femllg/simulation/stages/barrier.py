@@ -92,7 +92,7 @@ class Barrier(Relax):
             top = max(path.legs, key=lambda leg: path.energies[leg.saddle])
             if not self._figures:
                 self._figures = _heights(path, top._replace(start=0, end=len(path.images) - 1))
-                self._figures["singular"] = doubts.is_singular(terrain, path.images[top.saddle])
+                self._figures["singular"] = doubts.is_singular(terrain, path, top)
                 self._figures["legs"] = [_heights(path, leg) for leg in path.legs]
                 self.warnings += doubts.of_path(terrain, path, top)
             yield from self._write(terrain, path.images, path.energies)
