@@ -28,13 +28,16 @@ _SCHEMES = {
     "midpoint": (0.5, True, False),
     "backward-euler": (1.0, True, False),
     "projected-euler": (1.0, True, True),
+    "auto": (0.5, False, False),  # "exponential", but "midpoint" while m lies along its field
 }
+_ALIGNED = 0.05  # rad between m and w, within which the nodes move far more slowly than they would precess
 _FIXED_ITERATIONS = 30
 _ADAPTIVE_ITERATIONS = 6
 _FIXED_RESIDUAL = 1e-10  # rad
 _RESIDUAL_PER_MOVE = 1e-5  # what Newton aims at in a step that moves little, where no allowance guides it
 _LEAST_RESIDUAL = 1e-13  # rad: it aims no lower for that reason
 _LARGEST_RESIDUAL_SHARE = 0.1  # of the error allowed in an adaptive step
+_NEGLIGIBLE_SHARE = 0.1  # of the residual aimed at: a correction so small only chases the rounding of a stiff field
 _SECOND_ORDER = Resolution(1 / 12, 3, math.sqrt(12 * FREQUENCY_ERROR))
 # A step that turns by θ gets the damping wrong by the share θ²/6, even where it has the precession exactly. With this
 # weight on θ², that share is DECAY_ERROR where the step's error is all that is allowed.
@@ -46,9 +49,19 @@ class Implicit(Scheme):
 
     Each step gives the angular velocity θ/Δt at one time. Divided differences of these predict the next θ and estimate
     the error, at no cost in field evaluations.
+
+    Where m lies along its field, nearly all of θ is a turn about m. The exponential map then hastens any drift by the
+    share θ²/12, and each change of the step starts a ringing. The midpoint rule is the same step without that error.
+    Its own is found from differences of the nodes' velocities, in which the turn about m has no part.
     """
 
-    saved: ClassVar[Entries] = {"history": Nodal("_history"), "times": "_times", "sizes": "_sizes"}
+    saved: ClassVar[Entries] = {
+        "history": Nodal("_history"),
+        "times": "_times",
+        "sizes": "_sizes",
+        "velocities": Nodal("_velocities"),
+    }
+    added_later = ("velocities",)
     stable_step = math.inf
 
     def __init__(
@@ -56,7 +69,8 @@ class Implicit(Scheme):
     ) -> None:
         """In an adaptive step, `newton_tolerance` is the residual for strong motion, whose error is `tolerance`."""
         own_xi, rational, self._projected = _SCHEMES[name]
-        self.name = name
+        self._changes_map = name == "auto"
+        self.name = "exponential" if self._changes_map else name
         self.equation = equation
         self.newton = Newton(equation, xi if own_xi is None else own_xi, rational)
         self.m1 = self.newton.m1
@@ -64,19 +78,26 @@ class Implicit(Scheme):
         self.error_order = self.resolution.order
         self._fixed_residual = newton_tolerance or _FIXED_RESIDUAL
         self._residual_share = newton_tolerance / tolerance if newton_tolerance else _residual_share(equation)
-        self._damping_weight = _DAMPING_WEIGHT if equation.alpha.any() and not rational else 0.0
+        self._damping_weight = _DAMPING_WEIGHT if equation.alpha.any() else 0.0
         self._history: Floats = np.zeros(0)  # w and its two divided differences: (3, nodes, 3) once in use
         self._next: Floats = np.zeros((3, equation.nodes, 3))
         self._times: list[float] = []  # of the last samples of w, newest first
         self._sizes: list[float] = []  # the largest entry of each part of the history
         self._error = np.empty((equation.nodes, 3))
+        nodes = equation.nodes if name in ("auto", "midpoint") else 0
+        self._velocities: Floats = np.zeros((2, nodes, 3))  # ∂t m and its divided difference, if they can be of use
+        self._next_velocities: Floats = np.zeros((2, nodes, 3))
 
     def attempt(self, m0: Floats, t: float, dt: float, allowed: Allowance | None) -> float:
         newton = self.newton
         self._time = t + newton.xi * dt
         self._predict(m0, t, dt)
+        aligned = bool(allowed and self._velocities.size and self._is_aligned(m0))
+        if self._changes_map:
+            newton.rational = aligned
+            self.name = "midpoint" if aligned else "exponential"
         solved = self._solve_adaptive(m0, t, dt, allowed) if allowed else self._solve_fixed(m0, t, dt)
-        error = self._estimate(dt, allowed) if solved else math.inf
+        error = self._estimate(m0, dt, allowed, aligned) if solved else math.inf
         if solved and self._projected:
             self.m1 /= np.linalg.norm(self.m1, axis=1, keepdims=True)
         new_newton = newton.iterations
@@ -90,6 +111,7 @@ class Implicit(Scheme):
     def accept(self) -> None:
         if not self.equation.field.noise:
             self._history, self._next = self._next, self._history
+            self._velocities, self._next_velocities = self._next_velocities, self._velocities
             self._times = [self._time, *self._times[:2]]
             self._sizes = [self._turn_rate, *(max_norm(part) for part in self._history[1 : len(self._times)])]
 
@@ -101,10 +123,14 @@ class Implicit(Scheme):
         residuals = self.newton.residuals
         return f"Newton's method was left with a residual of {residuals[-1]:.3g} after {len(residuals) - 1} iterations"
 
+    def _is_aligned(self, m0: Floats) -> bool:
+        return max_norm(self._history[0], across=m0) < _ALIGNED * self._sizes[0]
+
     def _solve_adaptive(self, m0: Floats, t: float, dt: float, allowed: Allowance) -> bool:
         enough = self._residual_share * allowed.error
         aim = min(enough, self._residual_for_move(m0)) if allowed.blind else enough
-        return self.newton.solve(m0, t, dt, aim, _ADAPTIVE_ITERATIONS) or self.newton.residuals[-1] <= enough
+        solved = self.newton.solve(m0, t, dt, aim, _ADAPTIVE_ITERATIONS, negligible=_NEGLIGIBLE_SHARE * aim)
+        return solved or self.newton.residuals[-1] <= enough
 
     def _solve_fixed(self, m0: Floats, t: float, dt: float) -> bool:
         enough = self._fixed_residual
@@ -124,6 +150,8 @@ class Implicit(Scheme):
             self._history = np.zeros_like(self._next)
             self.equation.evaluate(m0, t, self._error)
             self.equation.velocity(m0, self._error, self._history[0])
+            if self._velocities.size:
+                self._velocities[0] = np.cross(self._history[0], m0)
             # With ξ = 0 the first sample is at t too; setting this one apart makes the first difference zero.
             self._times = [t if self.newton.xi else t - dt]
             self._sizes = [max_norm(self._history[0])]
@@ -140,7 +168,7 @@ class Implicit(Scheme):
                 weight *= self._time - time
         combine(weights, self._history, self.newton.theta)
 
-    def _estimate(self, dt: float, allowed: Allowance | None) -> float:
+    def _estimate(self, m0: Floats, dt: float, allowed: Allowance | None, aligned: bool) -> float:
         newton = self.newton
         known = len(self._times)
         self.turn = max_norm(newton.theta)
@@ -153,8 +181,10 @@ class Implicit(Scheme):
         shortfall = (1 / 3 - newton.xi * (1 - newton.xi)) * newton.rational
         # The exponential map hastens a drift by the share θ²/12, which has an allowance of its own.
         drift = allowed.error / allowed.drift_error if allowed and not newton.rational else 1.0
-        weights = lag, drift, shortfall, drift * self._damping_weight
+        weights = lag, drift, shortfall, 0.0 if newton.rational else drift * self._damping_weight
         _differences(newton.theta, self.m1, dt, *spans, *weights, self._history, self._next, self._error)
+        if allowed and self._velocities.size:
+            _accelerations(m0, self.m1, dt, *spans, lag, aligned, self._velocities, self._next_velocities, self._error)
         error = max_norm(self._error, across=self.m1)
         if allowed and error > 0.5 * allowed.error and newton.xi >= 0.5 and dt * self.equation.stiffness > 20:
             error = min(error, newton.smooth(self._error, 0.1 * allowed.error))
@@ -216,3 +246,27 @@ def _differences(
         estimate = add_scaled(scale(lag * dt**2, first), dt**3 / 12, third_order)
         of_the_map = add_scaled(scale(-shortfall, turn), damping, cross(turn, load(m1, i)))
         store(error, i, add_scaled(estimate, dot(turn, turn), of_the_map))
+
+
+@threaded
+def _accelerations(
+    m0: Floats,
+    m1: Floats,
+    dt: float,
+    first_span: float,
+    second_span: float,
+    lag: float,
+    estimate: bool,
+    old: Floats,
+    new: Floats,
+    error: Floats,
+) -> None:
+    """Extend the history of v = ∂t m. With `estimate`, the error becomes the rotation m × (lag Δt² v′ + Δt³ v″/12)."""
+    for i in prange(len(m0)):
+        v = scale(1 / dt, sub(load(m1, i), load(m0, i)))
+        first = scale(1 / first_span, sub(v, load(old[0], i)))
+        second = scale(1 / second_span, sub(first, load(old[1], i)))
+        store(new[0], i, v)
+        store(new[1], i, first)
+        if estimate:
+            store(error, i, cross(load(m1, i), add_scaled(scale(lag * dt**2, first), dt**3 / 6, second)))

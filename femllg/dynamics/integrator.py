@@ -35,7 +35,7 @@ def make_stepper(
         return Implicit(equation, name, settings.xi, newton_tolerance, settings.tolerance)
 
     if name == "auto":
-        choice: Choice = AutoChoice(Rkmk(equation), implicit("exponential"))
+        choice: Choice = AutoChoice(Rkmk(equation), implicit("auto"))
     else:
         scheme: Scheme = Rkmk(equation) if name == "rkmk" else implicit(name)
         if settings.dt or noisy:

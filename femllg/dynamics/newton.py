@@ -65,10 +65,13 @@ class Newton:
     def system(self) -> CoupledSystem:
         return self.equation.field.coupled_system()
 
-    def solve(self, m0: Floats, t: float, dt: float, tolerance: float, limit: int, polish: bool = False) -> bool:
+    def solve(
+        self, m0: Floats, t: float, dt: float, tolerance: float, limit: int, polish: bool = False, negligible: float = 0
+    ) -> bool:
         """Iterate from the guess in `theta` until max |F| ≤ tolerance, which bounds the paper's residual too.
 
-        With `polish`, aim at a hundredth of it, so that many steps do not pile up what the linear solves leave.
+        With `polish`, aim at a hundredth of it, so that many steps do not pile up what the linear solves leave. A
+        residual that has stopped falling is also accepted if the last correction moved no node by `negligible`.
         """
         self._step = m0, t + self.xi * dt, dt
         self.residuals = [self._residual()]
@@ -109,7 +112,7 @@ class Newton:
             self.iterations += 1
             self.residuals.append(self._residual())
             # On a very stiff mesh the last bit of m is worth more than a usual tolerance, and nothing can be gained.
-            at_rounding = move < 4 * _ROUNDING and tolerance > _ROUNDING
+            at_rounding = move < max(4 * _ROUNDING, negligible) and tolerance > _ROUNDING
             stalled = self.residuals[-1] > 0.5 * residual
             if (stalled and at_rounding) or (self.residuals[-1] <= tolerance and (stalled or not quadratic)):
                 break

@@ -109,8 +109,7 @@ def wall_pinning() -> Result:
         "soft": femllg.Material(Ms=0.25 / MU0, A=0.25e-11, Ku=1e5, Ku_axis=(1, 0, 0), alpha=1),
         "hard": femllg.Material(Ms=1 / MU0, A=1e-11, Ku=1e6, Ku_axis=(1, 0, 0), alpha=1),
     }
-    # The ramp is slow enough that the wall's mobility, which the default holds to 0.5%, does not matter.
-    sim = femllg.Simulation(mesh, materials, m=("-sign(x - 40*nm)", 0.3, 0), demag=False, solver={"tolerance": 1e-3})
+    sim = femllg.Simulation(mesh, materials, m=("-sign(x - 40*nm)", 0.3, 0), demag=False)
     table: Table = sim.evolve(90e-9, B=("2e7*t", 0, 0), table_every=0.1e-9)
     B, published = MU0 * table["Hx"], 1.568
     found = first_zero(B, table["mx_hard"])
