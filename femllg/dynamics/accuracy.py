@@ -27,6 +27,7 @@ _FAINTEST = 3e-7  # rad: weaker motion is given the error of this. A relaxation 
 _ROUNDING = 1e-13  # rad: no estimate of an error can be trusted below this
 _QUICK = 1.5e-11  # s: a radian of a wave at 10 GHz. It parts a wave from a drift, and from the mesh's own ringing.
 _RIDING_SLACK = 1.5  # keeps the rule for riding waves from binding on a wave that is alone
+_STEADY = 0.5  # the share of a drift's allowance under which that rule shows the motion to be a drift
 
 
 class Resolution(NamedTuple):
@@ -46,6 +47,11 @@ class Allowance(NamedTuple):
     error: float
     drift_error: float  # for an error that goes with the speed alone, and so falsifies even the slowest motion
     blind: bool = False  # the motion is not known, or is about to change, so it may be far weaker than these
+
+    @property
+    def drifting(self) -> bool:
+        """The motion is steady: its acceleration is far less than that of a wave which the step just resolves."""
+        return self.error < _STEADY * self.drift_error
 
 
 class Motion(Saved):

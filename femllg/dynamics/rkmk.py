@@ -11,7 +11,7 @@ from femllg.dynamics.scheme import Scheme
 from femllg.numerics.arrays import Floats
 from femllg.numerics.compiled import block_count, block_of, inlined, prange, threaded
 from femllg.numerics.linalg.arrays import weigh
-from femllg.numerics.linalg.small import cross, dot, load, store
+from femllg.numerics.linalg.small import add_scaled, cross, dot, load, store
 from femllg.numerics.rotation import dexp_inverse, rotate_all
 
 _TIMES = (0, 1 / 3, 1 / 3, 1 / 2, 1)
@@ -65,6 +65,8 @@ class Rkmk(Scheme):
         for stage, fraction in enumerate(_TIMES):
             m = self.m1 if stage else m0
             stray = equation.evaluate_apart(m, t + fraction * dt, self._H)
+            if allowed and allowed.drifting:
+                _drop_field_along(m, self._H, stray)
             _stage(stage, dt, _WEIGHTS, m0, m, self._H, stray, *arrays)
         self.work += len(_TIMES)
         self.turn, error = np.sqrt(self._squares.max(axis=1)).tolist()
@@ -132,6 +134,16 @@ def _stage(
             for earlier in range(1, len(rates)):
                 weigh(_ERROR[earlier], block_of(rates[earlier], block), 1.0, field)
             squares[0, block], squares[1, block] = _largest_squares(turn, field, new)
+
+
+@threaded
+def _drop_field_along(m: Floats, H: Floats, stray: Floats) -> None:
+    """Leave H + `stray` no part along m. That part moves nothing, and the turn about m falsifies a drift's speed."""
+    for i in prange(len(m)):
+        own = load(m, i)
+        field = load(H, i)
+        along = dot(field, own) + (dot(load(stray, i), own) if len(stray) else 0.0)
+        store(H, i, add_scaled(field, -along, own))
 
 
 @inlined
