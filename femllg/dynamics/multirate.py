@@ -20,6 +20,8 @@ _FIRST_WINDOW = 2e-14  # s
 _GROWTH = 1.5
 _STILL = 3e-9  # rad: motion that falls under this is rest,
 _ASTIR = 3e-8  # until it passes this. The gap keeps a beating wave from crossing back and forth.
+_FAINT = 1e-7  # rad: motion that stays under this, undriven, is too faint for its decay rate to matter
+_QUIET = 5e-11  # s: it must stay so for longer than an elliptical wave lingers at its turning points
 _DAMPED = 0.04  # with a smaller α, fewer points were measured to gain nothing
 _REVIEW = 8  # windows between trials of one point more and one fewer
 _GAIN = 1.1  # in the window's length, for which the number of points is changed
@@ -44,8 +46,9 @@ class Multirate(Stepper):
         "window": "_window",
         "points": "_points",
         "windows": "_windows",
+        "quiet": "_quiet",
     }
-    added_later = ("points", "windows")
+    added_later = ("points", "windows", "quiet")
 
     def __init__(self, inner: AdaptiveStep) -> None:
         self.inner = inner
@@ -57,6 +60,7 @@ class Multirate(Stepper):
         self._window = _FIRST_WINDOW
         self._points = _POINTS  # the most that the forecast uses
         self._windows = 0
+        self._quiet = 0.0  # the time for which the motion has been faint
         self._miss, self._forecast = np.empty((2, *inner.m.shape))
         self._forecast_time = math.nan  # stages of a step, and the check of a window, often ask for the same time
         alpha = float(inner.equation.alpha.min())
@@ -90,6 +94,7 @@ class Multirate(Stepper):
         # Growing from the proposal, not from the span, lets one window take the place of two between output times.
         self._window = min(span * factor, max(min(self._window * _GROWTH, 2 * span), self._window))
         self._windows += 1
+        self._quiet = self._quiet + span if inner.motion.excursion < _FAINT else 0.0
         if not self._damped or inner.motion.excursion > (_STILL if self._points == _POINTS else _ASTIR):
             self._points = _POINTS
         elif self._windows % _REVIEW == 0 and len(self._times) == _POINTS:
@@ -129,7 +134,9 @@ class Multirate(Stepper):
         """A window as short as the first may have no history to go by: at the start, or where a drive jumps."""
         if span <= _FIRST_WINDOW * _GROWTH:
             return self.inner.tolerance
-        return self.inner.motion.allowance(span, self._resolution).error
+        inner = self.inner
+        resting = self._quiet > _QUIET and not inner.equation.field.variation(inner.t - span, span)
+        return inner.motion.allowance(span, _AT_REST if resting else self._resolution).error
 
     def _remember(self, t: float, span: float, field: Floats) -> None:
         times = sorted(self._times)
@@ -174,6 +181,9 @@ def _resolution(alpha: float) -> Resolution:
     """The forecast's error is of even order, so it feeds a wave or damps it, and must be small beside α."""
     share = min(DECAY_ERROR * max(alpha, LEAST_DAMPING), FREQUENCY_ERROR / 2)  # the steps need a part too
     return Resolution(_MEAN_ERROR[-1], _POINTS + 1, (share / _MEAN_ERROR[-1]) ** (1 / _POINTS))
+
+
+_AT_REST = _resolution(alpha=1.0)  # bound by the frequency alone
 
 
 @threaded

@@ -63,3 +63,28 @@ def test_a_stiff_rod_that_has_settled_takes_long_steps():
     table = sim.evolve(4e-9, H=(5e4, 0, 0), table_every=1e-10)
     assert table["mx"][-1] == pytest.approx(5e4 * MU0 * MS / 2e5, abs=1e-8)
     assert_cheap(sim.reports[-1], 700)
+
+
+def test_a_platelet_with_little_damping_wakes_exactly_from_a_long_rest():
+    mesh = femllg.box((30, 20, 4), (6, 4, 1), "nm")
+    material = PERMALLOY.replace(alpha=0.002)
+    late = (8e4, "0.1*(t > 1*ns)*sin(2*pi*9*GHz*(t - 1*ns))", 0)
+    sim = femllg.Simulation(mesh, material, (1, 0.1, 0))
+    sim.relax(H=(8e4, 0, 0), max_torque=1e-4)
+    rest = sim.m
+    relaxed = sim.get_state()  # with the rounding of its stray field
+    sim.evolve(1.05e-9, H=late)
+    exact = femllg.Simulation(mesh, material, rest, solver={"scheme": "rkmk", "dt": 4e-13})
+    exact.set_state(relaxed)
+    exact.t = 1e-9
+    exact.evolve(5e-11, H=late)
+    assert abs(sim.m - exact.m).max() < 5e-3 * abs(exact.m - rest).max()
+
+
+def test_rest_takes_one_stray_field_a_step_at_the_stability_limit():
+    sim = femllg.Simulation(femllg.box((30, 20, 4), (6, 4, 1), "nm"), PERMALLOY.replace(alpha=0.002), (1, 0.1, 0))
+    sim.relax()
+    rest = sim.m
+    sim.evolve(1e-9, table_every=1e-10)
+    assert abs(sim.m - rest).max() < 3e-7
+    assert sim.reports[-1]["demag_evaluations"] < 1e-9 / 6e-13  # steps of 0.8 ps are stable
