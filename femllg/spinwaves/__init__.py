@@ -2,5 +2,6 @@
 
 `equation.py` linearises the equation of motion. `subspace.py` projects it on a few vectors, each of which costs one
 evaluation of the stray field. `modes.py` and `response.py` solve the projected problem densely, and add the
-preconditioned residuals to the subspace until these are small. `steady.py` finds the state of rest under a torque.
+preconditioned residuals to the subspace until these are small. `one_frequency.py` takes over where a drive excites too
+many waves for that. `steady.py` finds the state of rest under a torque.
 """

@@ -24,13 +24,12 @@ def exact(sim, frequencies):
     return dense.responses(sim, np.c_[0 * x, 3 * np.exp(-x / 10e-9), 1 + 0 * x], frequencies)
 
 
-@pytest.mark.parametrize("variant", ["damped", "undamped", "short waves", "restarts"])
-def test_it_is_right_on_between_and_far_from_the_resonances(variant, monkeypatch):
-    if variant in ("short waves", "restarts"):
-        monkeypatch.setattr(response, "_SHORT_WAVES", 0)
-    if variant == "restarts":
-        monkeypatch.setattr(response, "_CAPACITY", 60)
-    sim = platelet(0) if variant == "undamped" else platelet()
+@pytest.mark.parametrize("damped", [True, False])
+@pytest.mark.parametrize("one_by_one", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_it_is_right_on_between_and_far_from_the_resonances(damped, one_by_one, monkeypatch):
+    if one_by_one:
+        monkeypatch.setattr(response, "_CAPACITY", 8)
+    sim = platelet() if damped else platelet(0)
     frequencies = np.r_[0, 1e6, np.linspace(5e9, 40e9, 30), 300e9, 1e14]
     table = sim.response(drive_H=DRIVE, frequencies=frequencies, H=FIELD, profiles=True)
     expected = exact(sim, frequencies)
@@ -45,12 +44,14 @@ def test_it_is_right_on_between_and_far_from_the_resonances(variant, monkeypatch
     assert (np.linalg.norm(swing(table) - shares @ expected, axis=1) < 1e-3 * size(expected)).all()
 
 
-def test_the_absorbed_power_is_what_damping_takes():
+@pytest.mark.parametrize("capacity", [4, 480])
+def test_the_absorbed_power_is_what_damping_takes(capacity, monkeypatch):
+    monkeypatch.setattr(response, "_CAPACITY", capacity)
     sim = platelet(0.02)
     table = sim.response(drive_B=(0, "1 uT", 0), frequencies=["3 GHz", "12 GHz", "90 GHz"], H=FIELD, profiles=True)
     squares = (abs(np.array(sim.profiles)) ** 2).sum(axis=2) @ sim._space.mesh_moments
     lost = 0.5 * MU0 * 0.02 / 2.211e5 * (2 * np.pi * table["f"]) ** 2 * squares
-    assert table["power"] == pytest.approx(lost, rel=1e-4, abs=0)
+    assert table["power"] == pytest.approx(lost, rel=1e-4 if capacity > 4 else 1e-3, abs=0)
     assert sim.reports[-1]["peak_frequency"] == 12e9
 
 

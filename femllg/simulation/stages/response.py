@@ -57,11 +57,11 @@ class LinearResponse(SmallMotion):
             response = Response(equation, drive, self.shift, self.flat, self.tolerance)
             for answers in response.solve(2 * math.pi * self._frequencies / equation.gamma):
                 if answers is not None:
-                    self._check(answers)
+                    self._check(answers, response.growth)
                     means[answers.indices], powers[answers.indices] = self._measure(equation, drive, answers)
                     errors[answers.indices] = answers.errors
                     if self._profiles:
-                        vectors[answers.indices] = answers.subspace.combine(answers.coefficients)
+                        vectors[answers.indices] = answers.vectors
                 yield self.working()
         applied = self.applied_columns()
         rows = [
@@ -80,29 +80,28 @@ class LinearResponse(SmallMotion):
 
     def _measure(self, equation: LinearEquation, drive: Floats, answers: Answers) -> tuple[Numbers, Floats]:
         """δ⟨m⟩, and the power −½ μ0 ω Σ μ_i h_i·Im v_i."""
-        basis = answers.subspace.vectors
         axes = np.array([equation.vector(np.tile(axis, (len(equation.m), 1))) for axis in np.eye(3)])
         omega = 2 * math.pi * self._frequencies[answers.indices]
-        work = answers.coefficients.imag @ (basis @ drive)
+        work = answers.vectors.imag @ drive
         powers = -0.5 * MU0 * omega * self.problem.space.moments.sum() * work + 0.0
         if not (equation.most_damping or self._torques):
             powers[:] = 0  # all that is there is rounding
-        return answers.coefficients @ (basis @ axes.T), powers
+        return answers.vectors @ axes.T, powers
 
-    def _check(self, answers: Answers) -> None:
+    def _check(self, answers: Answers, growth: float) -> None:
         if answers.singular.any():
             f = pretty(float(self._frequencies[answers.indices[answers.singular][0]]), "Hz")
             raise InputError(
                 f"frequencies: {f} lies on a resonance that nothing damps, where the response grows without end. "
                 "Give alpha above zero, or leave that frequency out."
             )
-        if self._torques and answers.growth > self.flat:
+        if self._torques and growth > self.flat:
             self._warn_once(
                 "growth",
                 f"a mode grows under the spin torque at {self.moment(self.t)}, so no steady response would be seen. "
                 "A modes stage gives its rate.",
             )
-        if (tilt := float(np.linalg.norm(answers.coefficients, axis=1).max())) > _LINEAR:
+        if (tilt := float(np.linalg.norm(answers.vectors, axis=1).max())) > _LINEAR:
             self._warn_once(
                 "tilt",
                 f"the linear response reaches a tilt of {tilt:.2g} rad. It is in proportion to the drive, but a real "
