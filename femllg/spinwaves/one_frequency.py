@@ -12,7 +12,8 @@ from femllg.spinwaves.equation import LinearEquation
 
 _SOFTENING = 0.25  # the damping added to a factorised frequency, for the stray field's dispersion that the factors lack
 _RESTARTS = 100  # of about 20 iterations each, before the error is estimated anew
-_MOST_CYCLES = 6
+_REDUCTION = 1e-4  # of the residual in one cycle. Near the stray field's rounding the iteration would diverge.
+_MOST_CYCLES = 8
 _LEAST_GAP = 0.01  # of |h|/|v|: without damping, a mode that the drive hardly excites may lie this much nearer
 
 
@@ -39,7 +40,7 @@ class OneFrequency:
         expected = inverse(residual) if self._last is None else self._last
         for _ in range(_MOST_CYCLES):
             allowed = self._tolerance * self._imbalance_of_full_error(expected, frequency)
-            change = inverse(gcrotmk(operator, residual, rtol=0, atol=allowed / 2, maxiter=_RESTARTS)[0])
+            change = inverse(gcrotmk(operator, residual, rtol=_REDUCTION, atol=allowed / 2, maxiter=_RESTARTS)[0])
             v += change
             residual -= self._apply(change, frequency)  # the stray field's rounding then shrinks with the change
             expected = v if v.any() else expected / 100
