@@ -62,7 +62,7 @@ def test_a_shape_has_the_mirror_planes_of_its_body(kind, keys, normals):
 
 
 @pytest.mark.parametrize(
-    ("kind", "keys"), [("disc", {"radius": 31}), ("ellipse", {"radii": [60, 14]}), ("rectangle", {"size": [40, 64]})]
+    ("kind", "keys"), [("disc", {"radius": 31}), ("ellipse", {"radii": [60, 18]}), ("rectangle", {"size": [40, 64]})]
 )
 def test_a_wide_shape_has_a_regular_middle_and_stays_symmetric(kind, keys):
     gmsh_or_skip()
@@ -74,6 +74,16 @@ def test_a_wide_shape_has_a_regular_middle_and_stays_symmetric(kind, keys):
     assert KDTree(centres).query(centres * (-1, -1, 1))[0].max() < 1e-9
     unmatched = KDTree(centres).query(centres * (-1, 1, 1))[0] > 1e-9
     assert (abs(centres[unmatched, :2]).min(axis=1) < 1.5).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{"radius": 40}, {"radius": 100}, {"radii": [100, 50]}, {"size": [90, 70]}])
+def test_the_default_cells_of_a_flat_shape_draw_no_warning(keys):
+    gmsh_or_skip()
+    material = femllg.Material(Ms=8e5, A=1.3e-11)
+    kind = {"radius": "disc", "radii": "ellipse", "size": "rectangle"}[next(iter(keys))]
+    mesh = shape(kind, "nm", material=material, thickness=11, **keys)
+    assert femllg.Simulation(mesh, material, (1, 0, 0)).warnings == []
 
 
 @pytest.mark.slow

@@ -13,6 +13,9 @@ from femllg.numerics.arrays import Bools, Floats, Ints
 _RIM = 1.5  # cell sizes: the width of the band along the outline that keeps Gmsh's nodes
 _REFINED = 0.75  # cell sizes: near the outline, a node with shorter edges resolves a bend, and stays too
 _CLEARANCE = 0.6  # cell sizes between those nodes and the lattice, so that no cell between the two is thin
+_SEAM = 3.5  # cell sizes: the depth to which nodes are moved to even the cells out
+_ON_OUTLINE = 1e-6
+_SWEEPS = 8
 _FEWEST = 7  # nodes of the lattice, which make one hexagon
 _TILT = 1e-4  # decides between the diagonals where four nodes lie on a circle, alike after half a turn
 _UPRIGHT = 1e-6  # the slope's cosine below which a face of the hull stands on a straight piece of the outline
@@ -34,12 +37,38 @@ def with_lattice(points: Floats, triangles: Ints) -> tuple[Floats, Ints]:
     if len(lattice) < _FEWEST:
         return points, triangles
     nodes = np.concatenate([lattice, rim])
-    # Delaunay's triangles are the lower hull of the nodes on a paraboloid.
+    depths = _depths(nodes, sides)
+    nodes = _smoothed(nodes, (depths > _ON_OUTLINE) & (depths < _SEAM))
+    triangles = _delaunay(nodes)
+    rank = np.argsort(np.lexsort((nodes.prod(axis=1), abs(nodes[:, 0]), (nodes**2).sum(axis=1))))
+    return nodes, np.take_along_axis(triangles, rank[triangles].argsort(axis=1), axis=1)
+
+
+def _delaunay(nodes: Floats) -> Ints:
+    """Delaunay's triangles are the lower hull of the nodes on a paraboloid."""
+    from scipy.spatial import ConvexHull
+
     squares = (nodes**2).sum(axis=1)
     hull = ConvexHull(np.column_stack([nodes, (squares - _TILT * nodes.prod(axis=1)) / np.sqrt(squares.max())]))
-    triangles = hull.simplices[hull.equations[:, 2] < -_UPRIGHT]
-    rank = np.argsort(np.lexsort((nodes.prod(axis=1), abs(nodes[:, 0]), squares)))
-    return nodes, np.take_along_axis(triangles, rank[triangles].argsort(axis=1), axis=1)
+    return hull.simplices[hull.equations[:, 2] < -_UPRIGHT]
+
+
+def _smoothed(nodes: Floats, free: Bools) -> Floats:
+    """Even out the cells where the lattice meets the rim, by moving each free node to the middle of its neighbours."""
+    from scipy.spatial import KDTree
+
+    mirrors = [(signs, KDTree(nodes).query(nodes * signs)[1]) for signs in ((-1, 1), (1, -1))]
+    triangles = _delaunay(nodes)
+    triangles = triangles[free[triangles].any(axis=1)]
+    counts = np.bincount(triangles.ravel(), minlength=len(nodes))[free, None]
+    nodes = nodes.copy()
+    for _ in range(_SWEEPS):
+        sums = np.zeros_like(nodes)
+        np.add.at(sums, triangles, nodes[triangles].mean(axis=1, keepdims=True))
+        nodes[free] = sums[free] / counts
+    for signs, image in mirrors:  # so that images are equal to the last bit
+        nodes[free] = ((nodes + nodes[image] * signs) / 2)[free]
+    return nodes
 
 
 def _lattice(half_widths: Floats) -> Floats:
