@@ -51,8 +51,8 @@ PROBLEMS = (
         B_mT=(-24.6, 4.3, 0),
         duration_ps=1000,
         reference="sp4_field1.csv",
-        largest_error=0.035,
-        slowdown_on_oommf=1.5,
+        largest_error=0.015,
+        slowdown_on_oommf=0.8,
         slow_in_tetmag=True,
     ),
     Problem(

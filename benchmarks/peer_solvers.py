@@ -32,6 +32,7 @@ def run_femllg(scheme: str, problem: Problem, folder: Path) -> Run:
         f"box = {list(problem.size_nm)}",
         f"cells = {list(problem.bricks)}",
         'unit = "nm"',
+        *(["film = true"] if problem.bricks[2] == 1 else []),
         "[material]",
         f"Ms = {MS}",
         f"A = {A}",

@@ -6,8 +6,8 @@ The problems are µMAG standard problem 4 (sp4: relaxation and 1 ns) and a 60 nm
 on one thread and is timed as whole processes, set-up included. femllg has its kernels compiled beforehand and no stored
 operator. The error is the largest difference of a component of <m> from the reference trace.
 
-Ratios are given by wall time / by CPU time, and a target is met only if it holds for both. OOMMF's CPU time and memory
-leave out the servers that it starts to write its files. The exit status is 1 if a run failed or a target was missed.
+Times are processor seconds. OOMMF's time and memory leave out the servers that it starts to write its files. The exit
+status is 1 if a run failed or a target was missed.
 """
 
 import argparse
@@ -26,7 +26,7 @@ from peer_problems import PROBLEMS, BadTrace, Problem, trace_error
 from peer_solvers import Run, compile_femllg, run_femllg, run_oommf, run_tetmag
 
 SCHEMES = ("default", "exponential", "rkmk")
-HEADER = ("Problem", "Solver", "Wall (s)", "CPU (s)", "Peak (MB)", "Error", "Time ÷ OOMMF", "tetmag ÷ time", "Targets")
+HEADER = ("Problem", "Solver", "Time (s)", "Peak (MB)", "Error", "Time ÷ OOMMF", "tetmag ÷ time", "Targets")
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,13 @@ class Solver:
 class Result:
     """The cost of all of a solver's processes on one problem, and the error of its trace."""
 
-    wall_seconds: float
     cpu_seconds: float
     peak_bytes: int
     error: float
 
-    def time_over(self, other: "Result | None") -> tuple[float, ...]:
-        """The ratios by wall time and by CPU time; none if the other solver did not run."""
-        return (self.wall_seconds / other.wall_seconds, self.cpu_seconds / other.cpu_seconds) if other else ()
+    def time_over(self, other: "Result | None") -> float | None:
+        """None if the other solver did not run."""
+        return self.cpu_seconds / other.cpu_seconds if other else None
 
 
 @contextmanager
@@ -63,7 +62,7 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def best_result(solver: Solver, problem: Problem, repeat: int) -> Result:
-    """The fastest by wall time of `repeat` runs."""
+    """The fastest of `repeat` runs."""
     if solver.prepare:
         with scratch_folder() as folder:
             solver.prepare(problem, folder)
@@ -72,16 +71,15 @@ def best_result(solver: Solver, problem: Problem, repeat: int) -> Result:
         with scratch_folder() as folder:
             costs, trace = solver.run(problem, folder)
         result = Result(
-            wall_seconds=sum(cost.wall_seconds for cost in costs),
             cpu_seconds=sum(cost.cpu_seconds for cost in costs),
             peak_bytes=max(cost.peak_bytes for cost in costs),
             error=trace_error(problem, trace),
         )
-        note(f"  {result.wall_seconds:.1f} s, {result.cpu_seconds:.1f} s of CPU, error {result.error:.4f}")
-        if result.cpu_seconds > 1.02 * result.wall_seconds:
+        note(f"  {result.cpu_seconds:.1f} s, error {result.error:.4f}")
+        if result.cpu_seconds > 1.02 * sum(cost.wall_seconds for cost in costs):
             note("  warning: more CPU time than wall time, so this run used more than one thread")
         results.append(result)
-    return min(results, key=lambda result: result.wall_seconds)
+    return min(results, key=lambda result: result.cpu_seconds)
 
 
 def verdicts(problem: Problem, results: dict[str, Result]) -> dict[str, bool | None]:
@@ -91,11 +89,11 @@ def verdicts(problem: Problem, results: dict[str, Result]) -> dict[str, bool | N
         return {}
     found: dict[str, bool | None] = {f"error ≤ {problem.largest_error}": own.error <= problem.largest_error}
     if limit := problem.slowdown_on_oommf:
-        ratios = own.time_over(results.get("OOMMF"))
-        found[f"time ÷ OOMMF ≤ {limit}"] = max(ratios) <= limit if ratios else None
+        ratio = own.time_over(results.get("OOMMF"))
+        found[f"time ÷ OOMMF ≤ {limit}"] = ratio <= limit if ratio else None
     if limit := problem.speedup_on_tetmag:
-        ratios = own.time_over(results.get("tetmag"))
-        found[f"tetmag ÷ time ≥ {limit}"] = max(ratios) <= 1 / limit if ratios else None
+        ratio = own.time_over(results.get("tetmag"))
+        found[f"tetmag ÷ time ≥ {limit}"] = ratio <= 1 / limit if ratio else None
     return found
 
 
@@ -109,12 +107,11 @@ def table_row(problem: Problem, name: str, results: dict[str, Result]) -> list[s
     return [
         problem.name,
         name,
-        f"{result.wall_seconds:.1f}",
         f"{result.cpu_seconds:.1f}",
         f"{result.peak_bytes / 1e6:.0f}",
         f"{result.error:.4f}",
-        " / ".join(f"{ratio:.2f}" for ratio in result.time_over(results.get("OOMMF"))),
-        " / ".join(f"{1 / ratio:.1f}" for ratio in result.time_over(results.get("tetmag"))),
+        f"{over_oommf:.2f}" if (over_oommf := result.time_over(results.get("OOMMF"))) else "",
+        f"{1 / over_tetmag:.1f}" if (over_tetmag := result.time_over(results.get("tetmag"))) else "",
         "; ".join(f"{target}: {words[met]}" for target, met in targets.items()),
     ]
 

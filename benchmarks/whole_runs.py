@@ -1,13 +1,17 @@
 """Whole runs of `femllg run`, set-up included and with no stored operator.
 
-    python benchmarks/whole_runs.py [startup] [stiff] [scaling] [million]
+    python benchmarks/whole_runs.py [startup] [stiff] [scaling] [film] [million] [--beside CHECKOUT]
 
 startup   compiling from an empty cache, `--help`, and a point case
 stiff     the implicit and the explicit scheme, and `auto`, on a graded mesh (the explicit run takes minutes)
 scaling   cubes of 20,000 and 200,000 nodes with the stray field, for 20 ps, on one thread and on two
-million   a cube of a million nodes with the stray field, for 1 ps; needs about 10 GB, and runs only when named
+film      the memory of a film of 200,000 nodes, tied and untied
+million   a cube of a million nodes with the stray field, for 1 ps; needs about 5 GB, and runs only when named
+
+--beside compares the set-up of the large cube, and the memory of the film, with those of another checkout of femllg.
 """
 
+import argparse
 import csv
 import json
 import sys
@@ -109,8 +113,33 @@ def scaling(folder):
     return [
         *([*described(*one), "", True] for one in (small, large, shared)),
         ["Time, large over small", f"{growth:.1f}", "at most 13", growth <= 13],
-        ["Peak memory of the large", f"{memory:.1f} kB a node", "at most 10", memory <= 10],
-        ["One thread over two", f"{gain:.2f}", "at least 1.5", gain >= 1.5],
+        ["Peak memory of the large", f"{memory:.1f} kB a node", "at most 8", memory <= 8],
+        ["One thread over two", f"{gain:.2f}", "at least 1.7", gain >= 1.7],
+    ]
+
+
+def wide_film(tied):
+    case = cube(1, "1 ps").replace("[3, 3, 3]", "[1600, 1600, 5]").replace("[1, 1, 1]", "[320, 320, 1]")
+    return case.replace("[mesh]", "[mesh]\nfilm = true") if tied else case
+
+
+def film(folder):
+    tied, untied = (run(folder, wide_film(tied)) for tied in (True, False))
+    share = tied[0].peak_bytes / untied[0].peak_bytes
+    return [
+        *([*described(*one), "", True] for one in (tied, untied)),
+        ["Peak memory of a film, tied over untied", f"{share:.2f}", "at most 0.5", share <= 0.5],
+    ]
+
+
+def beside(folder, checkout):
+    other = {"PYTHONPATH": str(checkout.absolute())}
+    run(folder, cube(26, "0.1 ps"), **other)  # compiles
+    ours, theirs = (run(folder, cube(57, "0.1 ps"), **source)[1]["setup_seconds"] for source in ({}, other))
+    share = run(folder, wide_film(True))[0].peak_bytes / run(folder, wide_film(False), **other)[0].peak_bytes
+    return [
+        ["Set-up of the large cube, over the other's", f"{ours / theirs:.2f}", "at most 0.5", ours <= theirs / 2],
+        ["Peak memory of a tied film, over the other's untied", f"{share:.2f}", "at most 0.5", share <= 0.5],
     ]
 
 
@@ -120,13 +149,17 @@ def million(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (startup, stiff, scaling, million)}
-    names = sys.argv[1:] or ["startup", "stiff", "scaling"]
-    if not set(names) <= set(parts):
-        print(__doc__)
-        return 2
+    parts = {part.__name__: part for part in (startup, stiff, scaling, film, million)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
+    options = parser.parse_args()
+    names = options.names or ([] if options.beside else ["startup", "stiff", "scaling", "film"])
+    if unknown := set(names) - set(parts):
+        parser.error(f"there is no part called {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as folder:
         rows = [row for name in names for row in parts[name](Path(folder))]
+        rows += beside(Path(folder), options.beside) if options.beside else []
     print_table(["Run", "Measured", "Target"], [[*row[:2], row[2] + ("" if row[3] else ": MISSED")] for row in rows])
     return int(not all(row[3] for row in rows))
 

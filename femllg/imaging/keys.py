@@ -40,8 +40,6 @@ def take_image(mesh: Mesh, Ms: Floats, m: Floats, kind: str, given: Mapping[str,
     keys = check_keys({key: value for key, value in given.items() if value is not None}, KEYS[kind], kind)
     if mesh.is_point:
         raise InputError("image: a point has no size or shape to be seen. Use a mesh, such as a small sphere.")
-    if getattr(mesh, "periodic", None):
-        raise InputError("image: would show one cell of this periodic mesh as if it stood alone. Mesh several cells.")
     chosen = _cells_of(mesh, keys.get("region"))
     magnet = Magnet(mesh.positions, mesh.cells[chosen], np.broadcast_to(Ms, len(chosen))[chosen], m)
     of_region = f", of {' and '.join(map(str, np.ravel(keys['region'])))}" if "region" in keys else ""
