@@ -12,13 +12,15 @@ from femllg.barriers.search import Leg, Path, direction_at
 from femllg.barriers.terrain import Terrain, Work
 from femllg.barriers.valley import thermal_width
 from femllg.errors import SolverError
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Bools, Floats
 from femllg.numerics.linalg.arrays import max_norm
 from femllg.spinwaves.equation import LinearEquation, turned
 from femllg.spinwaves.subspace import Subspace
 
 _SOFT = 0.5  # rad: a mode that heat turns further, at some node, is followed along its valley
-_LOOSE = 1.5  # rad: a second mode that is turned further is beyond any parabola
+_ROUGH = 0.7  # rad: with two modes that are turned further, the result is rough
+_LOOSE = 1.0  # rad: each mode that is turned further is followed, as if the others were not there
+_MOST_SOFT = 6
 _GROWTH_PRECISION = 1e-7  # of the unstable curvature: the squared residual of the growing mode
 _BASIS = 200  # vectors
 _PLATEAU = 4.0  # k_B T: the top is flat if the path falls so far where its parabola has fallen by 1
@@ -28,7 +30,7 @@ class Attempts(NamedTuple):
     frequency: float  # in Hz
     error: float  # the standard error of its logarithm, from sampling
     zero_modes: int  # the rings, of the minimum and of the saddle, that count with their whole length
-    anharmonic: bool  # whether a soft mode was taken for a parabola
+    anharmonic: bool  # whether two or more soft modes were taken to be independent
 
 
 class Rates:
@@ -52,7 +54,7 @@ class Rates:
         return Attempts(
             top["growth"] / (2 * math.pi) * math.exp((well["logarithm"] - top["logarithm"]) / 2),
             math.hypot(well["error"], top["error"]) / 2,
-            well["ring"] + top["ring"],
+            well["rings"] + top["rings"],
             well["anharmonic"] or top["anharmonic"],
         )
 
@@ -74,43 +76,48 @@ class Rates:
         guesses = np.zeros((0, equation.size)) if direction is None else equation.vector(direction)[None]
         unstable = len(guesses)
         flat = 10 * terrain.limit
-        values, vectors = yield from lowest_curvatures(equation, guesses, flat)
-        swings = self._swings(equation, values[unstable:], vectors[unstable:], heat)
-        soft = int(swings[0] > _SOFT or values[unstable] < flat)
-        if len(swings) > 1 and swings[1] > _LOOSE:
-            raise SolverError(
-                f"The {'saddle' if unstable else 'minimum'} has two or more modes that are nearly free at this "
-                "temperature, as a skyrmion has in a wide film. Only one can be followed."
-            )
-        # A point's minimum has two modes alike. The valley of one alone would tell no more than its parabola.
-        anharmonic = len(swings) > 1 and swings[1] > _SOFT
-        soft *= not (anharmonic and swings[0] < _LOOSE)
-        if soft:
-            values, vectors = yield from lowest_curvatures(equation, vectors, flat, 1.01 * max(values[unstable], 0))
-        omitted = Curvatures(values[: unstable + soft], vectors[: unstable + soft])
+        low = yield from lowest_curvatures(equation, guesses, flat)
+        swings = _swings(equation, low, heat, flat)[unstable:]
+        # Of two modes that are alike, as in a point's minimum, the valley of one tells no more than its parabola.
+        soft = int(swings[0] > _SOFT and not (swings[1:] > _SOFT).any())
+        while (count := max(soft, _leading(swings > _LOOSE))) > 0:
+            if count > _MOST_SOFT:
+                raise SolverError(f"More than {_MOST_SOFT} modes are nearly free at this temperature.")
+            below = 1.01 * max(low.values[unstable + count - 1], 0)
+            low = yield from lowest_curvatures(equation, low.vectors, flat, below)
+            swings = _swings(equation, low, heat, flat)[unstable:]
+            soft = count
+            if _leading(swings > _LOOSE) <= count:
+                break
+        omitted = Curvatures(low.values[: unstable + soft], low.vectors[: unstable + soft])
         logarithm, error = yield from log_determinant(equation, omitted, shift, seed=image)
-        ring = False
-        if soft:
-            modes = np.array([equation.nodal(vector) for vector in omitted.vectors])
-            length, ring = yield from thermal_width(terrain, m, modes[-1], modes[:-1], self._thermal)
+        modes = np.reshape([equation.nodal(vector) for vector in omitted.vectors], (-1, *m.shape))
+        rings = np.zeros(len(modes), bool)
+        for k in range(unstable, len(modes)):
+            length, rings[k] = yield from thermal_width(terrain, m, modes[k], modes[:unstable], self._thermal)
             logarithm += math.log(2 * math.pi * heat / length**2 / shift)  # the parabola that is as wide
-            terrain.landscape.factorise(m)
-        facts = {"error": error, "ring": int(ring), "anharmonic": bool(anharmonic)}
+        facts = {"error": error, "rings": int(rings.sum()), "anharmonic": bool((swings[1:] > _ROUGH).any())}
         if unstable:
-            logarithm += math.log(-values[0] / shift)
-            facts["growth"] = yield from _growth(equation, omitted, ring)
+            terrain.landscape.factorise(m)
+            logarithm += math.log(-low.values[0] / shift)
+            facts["growth"] = yield from _growth(equation, omitted, rings)
         return Found(np.zeros((0, *m.shape)), facts | {"logarithm": logarithm})
 
-    @staticmethod
-    def _swings(equation: LinearEquation, values: Floats, vectors: Floats, heat: float) -> Floats:
-        """For each mode, the thermal amplitude in rad of the node that turns most."""
-        peaks = np.array([max_norm(equation.nodal(vector)) for vector in vectors])
-        return peaks * np.sqrt(heat / np.maximum(values, 1e-12 * heat))
+
+def _swings(equation: LinearEquation, low: Curvatures, heat: float, flat: float) -> Floats:
+    """For each mode, the thermal amplitude in rad of the node that turns most."""
+    peaks = np.array([max_norm(equation.nodal(vector)) for vector in low.vectors])
+    return np.where(low.values > flat, peaks * np.sqrt(heat / np.maximum(low.values, flat)), np.inf)
 
 
-def _growth(equation: LinearEquation, low: Curvatures, ring: bool) -> Work[None, None, float]:
-    """λ₊ in 1/s: the one positive root of det(A + λ C). `low` holds the unstable mode, and then that of a `ring`."""
-    if ring and not equation.most_damping:
+def _leading(marks: Bools) -> int:
+    """The number of entries up to the last that is true."""
+    return int(np.flatnonzero(marks).max(initial=-1)) + 1
+
+
+def _growth(equation: LinearEquation, low: Curvatures, rings: Bools) -> Work[None, None, float]:
+    """λ₊ in 1/s: the one positive root of det(A + λ C). `low` holds the unstable mode, then any soft ones."""
+    if rings.any() and not equation.most_damping:
         raise SolverError("Without damping, nothing carries the magnet over a ring of saddles.")
     from scipy.linalg import eig
 
@@ -118,10 +125,10 @@ def _growth(equation: LinearEquation, low: Curvatures, ring: bool) -> Work[None,
     noise = smooth_noise(equation, np.random.default_rng(0), 1)
     subspace.extend(np.concatenate([low.vectors, turned(low.vectors), noise]))
     # What the mesh leaves of a ring's curvature would matter under weak damping, so it is taken out.
-    bent = low.values[-1] * ring
+    bent = low.values * rings
     while True:
-        within = subspace.vectors @ low.vectors[-1]
-        stiffness = (subspace.stiffness + subspace.stiffness.T) / 2 - bent * np.outer(within, within)
+        within = subspace.vectors @ low.vectors.T
+        stiffness = (subspace.stiffness + subspace.stiffness.T) / 2 - (within * bent) @ within.T
         rates, mixtures = eig(stiffness, -subspace.drag)
         # Only the growing motion lowers the energy; rounding may lend a growth to others.
         curvatures = np.einsum("ik,ij,jk->k", mixtures.conj(), stiffness, mixtures).real

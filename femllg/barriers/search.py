@@ -8,7 +8,7 @@ import numpy as np
 from femllg.barriers.climb import LARGEST_TURN, climb
 from femllg.barriers.first_paths import first_paths, guessed_path, retimed_paths
 from femllg.barriers.journal import Found, Journal
-from femllg.barriers.string import relaxed_string, tangent
+from femllg.barriers.string import is_even, relaxed_string, tangent
 from femllg.barriers.terrain import Terrain, Work, angles, moved, towards
 from femllg.errors import InputError, SolverError
 from femllg.numerics.arrays import Floats
@@ -230,6 +230,16 @@ class PathSearch:
             yield
         return Found(np.array([*trail, minimiser.m]), {})
 
+    def _settled(self, trail: Floats, count: int) -> Work[None, None, Found]:
+        """Images on the valley's floor, near the trail of a descent. That may overshoot, which leaves them uneven."""
+        terrain = self._terrain
+        for _ in range(2):
+            string = yield from relaxed_string(terrain, terrain.spaced(trail, count), _PASSES // 2, _SETTLED, False)
+            trail = string.states
+            if is_even(terrain, trail):
+                break
+        return string
+
     def _laid_out(self, crossings: list[_Crossing]) -> Work[None, None, Found]:
         """The images of the whole path. Each leg gets a string's number, which settle on the valley's floor."""
         terrain = self._terrain
@@ -252,8 +262,7 @@ class PathSearch:
             gaps = int(np.clip(round((self._count - 1) * up / (up + down)), 2, self._count - 3))
             number = len(images) - 1
             for side, count in zip(sides, (gaps + 1, self._count - gaps), strict=True):
-                work = relaxed_string(terrain, terrain.spaced(side, count), _PASSES // 2, _SETTLED, respace=False)
-                string = yield from self._once(f"path/side {len(images)}", work)
+                string = yield from self._once(f"path/side {len(images)}", self._settled(side, count))
                 images += list(string.states[1:])
                 energies += string.facts["energies"][1:]
             # A descent that stopped on a ripple near the top shows a plateau.

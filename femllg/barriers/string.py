@@ -57,11 +57,15 @@ def relaxed_string(
             steps[k] = limited(step - landscape.inner(step, along) * along, _LARGEST_TURN)
         for k in inner:
             images[k] = moved(images[k], steps[k])
-        gaps = np.diff(terrain.distances(images))
-        if respace and gaps.max() > _UNEVEN * gaps.min():
+        if respace and not is_even(terrain, images):
             images = terrain.spaced(images, len(images))
         yield
     return Found(images, {"energies": energies.tolist()})
+
+
+def is_even(terrain: Terrain, images: Floats) -> bool:
+    gaps = np.diff(terrain.distances(images))
+    return bool(gaps.max() <= _UNEVEN * gaps.min())
 
 
 def tangent(terrain: Terrain, images: Floats, energies: Floats, k: int) -> Floats:

@@ -54,7 +54,7 @@ class ProgressDisplay(Observer):
     def stage_ended(self, sim: Watched) -> None:
         report = sim.reports[-1]
         facts = [
-            *(loop_facts(report) or _resonance_facts(report) or [_moment(sim)]),
+            *(loop_facts(report) or _resonance_facts(report) or _barrier_facts(report) or [_moment(sim)]),
             f"{report.get('steps', 0)} steps",
             self._elapsed(),
         ]
@@ -83,6 +83,11 @@ def _resonance_facts(report: dict[str, Any]) -> list[str]:
     if frequencies := report.get("frequencies"):
         return [f"the lowest at {', '.join(pretty(f, 'Hz') for f in frequencies[:3])}"]
     return [f"the most power at {pretty(report['peak_frequency'], 'Hz')}"] if "peak_frequency" in report else []
+
+
+def _barrier_facts(report: dict[str, Any]) -> list[str]:
+    forms = {"barrier": "barrier {:.4g} J", "stability": "{:.3g} k_B T", "lifetime": "lifetime {:.2g} s"}
+    return [form.format(report[name]) for name, form in forms.items() if name in report]
 
 
 def _moment(sim: Watched) -> str:

@@ -84,8 +84,8 @@ class PathPictures:
 
     def _energy(self, marked: dict[int, str]) -> Picture:
         report = self._report
-        densities = self._point and self._run.mesh.volumes[0] == 1
-        size, unit = scale_of(self._energies, "J/m³" if densities else "J")
+        base = "J/m³" if self._point and self._run.mesh.volumes[0] == 1 else "J"
+        size, unit = scale_of(self._energies, base)
         figure, (axes,) = graphs()
         x = self._distances
         y = self._energies / size
@@ -96,7 +96,7 @@ class PathPictures:
                 axes.annotate(str(number), (x[image], y[image]), (0, 7), textcoords="offset points", ha="center")
         axes.margins(y=0.12)
         axes.set(xlabel="distance along the path (rad)", ylabel=f"energy above the start ({unit})")
-        title = f"barrier {report['barrier'] / size:.4g} {unit}" if "barrier" in report else "not converged"
+        title = f"barrier {report['barrier']:.4g} {base}" if "barrier" in report else "not converged"
         if temperature := report.get("temperature"):
             factor = size / (BOLTZMANN * temperature)
             right = axes.secondary_yaxis("right", (lambda e: factor * np.asarray(e), lambda e: np.asarray(e) / factor))

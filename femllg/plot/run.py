@@ -28,6 +28,7 @@ from femllg.plot.forc import plot_forc
 from femllg.plot.images import plot_image
 from femllg.plot.loops import field_axis, plot_loop
 from femllg.plot.movie import MOST_FRAMES, MOVIE_DPI, require_writer, write_movie
+from femllg.plot.paths import paths_of
 from femllg.plot.probes import plot_probes
 from femllg.plot.regions import plot_mesh
 from femllg.plot.shown import Levels, Limits, Look
@@ -45,7 +46,7 @@ log = logging.getLogger(__name__)
 
 _FITTED_FRAMES = 24  # to which the colours of a movie are fitted
 _POINT_FRAMES = 120
-_AT_REST = ("relax", *SMALL_MOTIONS)
+_AT_REST = ("relax", "barrier", *SMALL_MOTIONS)
 
 
 def plot_run(
@@ -100,16 +101,20 @@ def plot_run(
     part = _Part(run, stage, Look(view, color, arrows, limits, iso), field, reference)
     motions = SmallMotions(run, stage)
     movie = movie or mode is not None
-    of_mode = mode is not None or motions.has_modes(int(run.table["stage"][part.rows][-1]))
+    last_stage = int(run.table["stage"][part.rows][-1])
+    of_mode = mode is not None or motions.has_modes(last_stage)
+    paths = paths_of(run, stage, Look(view, color, arrows))
     film = Path(out or run.folder).expanduser() / ("m.gif" if movie is True else Path(movie or "").expanduser())
     if movie:
         require_writer(film)
-    if movie and not of_mode:
+    if movie and not of_mode and last_stage not in paths:
         part.require_frames()
 
     album = Album()
     album.update(part.graphs())
     album.update(motions.pictures(view))
+    for index, path in paths.items():
+        album.update({name + f"_{index}" * (len(paths) > 1): figure for name, figure in path.pictures().items()})
     album.update(plot_tracks(run.table, part.rows))
     album.update(plot_probes(run.probes, stage, frequency))
     if spectrum:
@@ -124,6 +129,8 @@ def plot_run(
         made(film.parent)
         if of_mode:
             motions.animate(film, mode, view)
+        elif last_stage in paths:
+            paths[last_stage].animate(film)
         else:
             part.animate(film)
         album.files.append(film)

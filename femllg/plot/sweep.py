@@ -28,6 +28,8 @@ from femllg.sweeps.result import Sweep
 log = logging.getLogger(__name__)
 
 _MAIN_FIGURES = ("coercive_field", "remanence", "f0", "f1", "f2", "peak_frequency", "peak_power")
+_OF_BARRIERS = ("barrier", "stability", "lifetime")
+_LOGARITHMIC = ("lifetime", "attempt_frequency")
 # The label, the SI unit shown and the factor to it, of the columns that a pattern matches.
 _QUANTITIES = {
     "coercive_field": (r"$\mu_0 H_\mathrm{c}$", "T", MU0),
@@ -36,6 +38,10 @@ _QUANTITIES = {
     "BH_max": (r"$(BH)_\mathrm{max}$", "J/m³", 1.0),
     r"f\d|peak_frequency": ("", "Hz", 1.0),
     "peak_power": ("", "W", 1.0),
+    "barrier(_back)?": ("", "J", 1.0),
+    "stability": (r"barrier / $k_\mathrm{B}T$", "", 1.0),
+    "lifetime": ("lifetime (s)", "", 1.0),
+    "attempt_frequency": ("attempts (Hz)", "", 1.0),
     "E_total": ("total energy", "J", 1.0),
     "E_.*": ("", "J", 1.0),
     "H[xyz]|max_torque": ("", "A/m", 1.0),
@@ -80,7 +86,7 @@ def plot_sweep(
         log.warning("%d of %d runs have not finished, and are left out.", len(sweep) - len(finished), len(sweep))
     numeric = [name for name in sweep.columns if name not in sweep.vary and isinstance(sweep[0][name], float)]
     column = column and choice(column, numeric, "column")
-    figures: list[str] = [name for name in _MAIN_FIGURES if name in numeric]
+    figures: list[str] = [name for name in (*_MAIN_FIGURES, *_OF_BARRIERS) if name in numeric]
     first = sweep.run(finished[0])
     if "loop_shift" in numeric and any(is_shifted(stage) for k in finished for stage in sweep.run(k).summary["stages"]):
         figures.append("loop_shift")
@@ -131,7 +137,10 @@ def _against_key(sweep: Sweep, results: Mapping[str, Floats], densities: bool) -
             mean, error = _mean_and_error(factor * values[np.isfinite(values)])
             axes.axhspan(mean - error, mean + error, color="0.9", zorder=0)
             axes.axhline(mean, color="0.4", linewidth=0.8, zorder=1)
-        _calm(axes, name)
+        if name in _LOGARITHMIC:
+            axes.set_yscale("log")
+        else:
+            _calm(axes, name)
     families.explain(figure)
     if any(map(is_seed, sweep.vary)):
         panels[0].set_title("mean and standard error over the seeds", loc="right", fontsize=8, color="0.35")

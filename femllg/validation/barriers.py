@@ -80,20 +80,24 @@ def ellipse_barrier() -> Result:
 
 
 def lifetime_in_noise() -> Result:
-    """Langer's lifetime of a biaxial point with σ = 7 and α = 1, beside its reversals in a thermal run."""
-    factors = (0.2, 0.3, 0.5)
+    """Langer's lifetime of a biaxial point with σ = 7 and α = 1, beside 4,000 such points in a thermal run."""
+    Ku = 1e5
     sigma = 7
-    volume = sigma * BOLTZMANN * 300 / (MU0 * Ms**2 * (factors[1] - factors[0]) / 2)
-    material = femllg.Material(Ms=Ms, alpha=1, gamma=permalloy.GAMMA)
-    sim = femllg.Simulation(femllg.point(volume), material, (1, 0, 0), demag={"factors": factors}, solver={"dt": 1e-12})
+    volume = sigma * BOLTZMANN * 300 / Ku
+    biaxial = _uniaxial(Ku, (1, 0, 0), alpha=1).replace(A=0, uniaxial=[{"Ku": -Ku, "Ku_axis": (0, 0, 1)}])
+    one = femllg.Simulation(femllg.point(volume), biaxial, (1, 0, 0))
     # There are two saddles, at +y and at −y.
-    stay = figures(sim, (-1, 0, 0), temperature=300)["lifetime"] / 2
-    table = sim.evolve(100 * stay, temperature=300, table_every=stay / 100)
-    sides = np.sign(table["mx"][abs(table["mx"]) > 0.8])
-    reversals = np.count_nonzero(np.diff(sides))
-    # Twice the sampling error of 100 reversals, and the theory's own error of about 1/σ.
-    what = "reversals in 100 mean times between two"
-    return Result([close(what, reversals, 100, "Langer's rate", relative=round(0.2 + 1 / sigma, 2))])
+    stay = figures(one, (-1, 0, 0), temperature=300)["lifetime"] / 2
+    # Without exchange, the four corners of a tetrahedron are four points.
+    corners = np.vstack([np.zeros(3), np.eye(3)]) * (24 * volume) ** (1 / 3) * 1e9
+    places = 40.0 * np.indices((10, 10, 10)).reshape(3, -1).T
+    mesh = femllg.Mesh((places[:, None] + corners).reshape(-1, 3), np.arange(4000).reshape(-1, 4), "nm")
+    many = femllg.Simulation(mesh, biaxial, (1, 0, 0), demag=False, solver={"dt": 2e-12})
+    many.evolve(0.3 * stay, temperature=300)
+    measured = -2 * 0.3 * stay / math.log(np.sign(many.m[:, 0]).mean())
+    # Twice the sampling error of 4%, and the theory's own error of about 1/σ.
+    what = "mean time between reversals (ns)"
+    return Result([close(what, measured * 1e9, stay * 1e9, "Langer's rate", relative=round(0.08 + 1 / sigma, 2))])
 
 
 def ellipse(cell_size: float = 5.0) -> femllg.Simulation:

@@ -65,6 +65,12 @@ PROBLEMS = {
     "square-modes": Problem("modes.square_modes"),
     "skyrmion-modes": Problem("modes.skyrmion_modes"),
     "response-in-time": Problem("modes.response_in_time"),
+    # Barriers and lifetimes
+    "point-barrier": Problem("barriers.point_barrier", quick=True),
+    "brown-rate": Problem("barriers.brown_rate", quick=True),
+    "rod-barrier": Problem("barriers.rod_barrier"),
+    "ellipse-barrier": Problem("barriers.ellipse_barrier"),
+    "lifetime-in-noise": Problem("barriers.lifetime_in_noise"),
     # DMI, torques, temperature, interfaces and strain
     "skyrmion": Problem("chiral.skyrmion"),
     "edge-canting": Problem("chiral.edge_canting", quick=True),

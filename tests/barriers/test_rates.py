@@ -65,7 +65,9 @@ def test_a_ring_of_minima_counts_too():
     assert found["barrier"] / (KU * VOLUME) == pytest.approx(1 / 4)
     assert found["zero_modes"] == 2
     # Both curvatures are H_K, and the rings' lengths are as √2 to 1.
-    assert found["attempt_frequency"] == pytest.approx(0.5 * GAMMA * H_K / (2 * math.pi) * math.sqrt(2), rel=0.005, abs=0)
+    assert found["attempt_frequency"] == pytest.approx(
+        0.5 * GAMMA * H_K / (2 * math.pi) * math.sqrt(2), rel=0.005, abs=0
+    )
 
 
 def test_a_short_rod_has_browns_rate_times_the_softening_of_its_spin_waves():
