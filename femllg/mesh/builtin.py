@@ -17,6 +17,7 @@ from femllg.mesh import geometry, topology
 from femllg.mesh.layers import mirrored_layers
 from femllg.mesh.limits import require_room
 from femllg.mesh.mesh import Mesh, metres_per
+from femllg.mesh.periodic import as_periodic
 from femllg.mesh.recipe import Geometry, Recipe
 from femllg.mesh.repair import listed
 from femllg.mesh.scale import length, size_warnings
@@ -55,6 +56,8 @@ def box(
     *,
     whole_bricks: bool | None = None,
     film: bool = False,
+    periodic: str | None = None,
+    period: Any = None,
 ) -> Mesh:
     """A box of bricks with a corner at the origin. Its sides are the surfaces xmin, xmax, ymin, ymax, zmin and zmax.
 
@@ -71,6 +74,8 @@ def box(
         whole_bricks: Whether the regions are tested at the centres of the bricks instead, so that their borders are
             steps and not sawteeth. The default is that of `film`.
         film: Whether m is held uniform along z within each magnetic layer.
+        periodic: The axes along which the box repeats for ever, such as "xy".
+        period: The lattice's pitch along x, y and z, in `unit`. By default it is the box's size, which leaves no gap.
 
     Example:
         bar = femllg.box((100, 40, 3), (20, 8, 1), unit="nm", regions={"hard": "x < 20*nm"})
@@ -100,7 +105,7 @@ def box(
         names = _names(regions, tags)
         warnings += _sawteeth(tags, names) if whole_bricks is None else []
     keys = {"box": lengths, "cells": counts, "scale": scale, "regions": [names, tags_alike]}
-    return Mesh._from_parts(
+    mesh = Mesh._from_parts(
         points=points,
         cells=tetrahedra,
         unit=unit,
@@ -113,6 +118,7 @@ def box(
         film=film,
         _recipe=Recipe(keys, partial(_of_format_1, lengths, counts, tags_alike)),
     )
+    return as_periodic(mesh, periodic, period)
 
 
 def _three(given: Any, name: str, what: str) -> list[Any]:

@@ -44,7 +44,8 @@ def cut(mesh: Mesh, parted: Callable[[Ints, Ints], Bools]) -> tuple[Mesh, Ints]:
         surfaces=_surfaces(mesh, new_cells, on_cut),
         point_data={name: values[old] for name, values in mesh.point_data.items()},
         **{key: getattr(mesh, key) for key in ("unit", "scale", "tags", "regions", "surface_tags", "orientations")},
-        **{key: getattr(mesh, key) for key in ("repairs", "warnings", "format", "film", "_copy_of_cell", "_copy_axes")},
+        **{key: getattr(mesh, key) for key in ("repairs", "warnings", "format", "film", "period")},
+        **{key: getattr(mesh, key) for key in ("_copy_of_cell", "_copy_axes")},
     ), old
 
 

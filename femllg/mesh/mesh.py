@@ -52,6 +52,7 @@ class Mesh:
     warnings: list[str]
     format: str
     film: bool = False
+    period: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the lattice, in `unit`; zero along an open axis
 
     def __init__(
         self,
@@ -97,6 +98,15 @@ class Mesh:
             assert femllg.point().is_point
         """
         return len(self.points) == 1
+
+    @property
+    def periodic(self) -> str:
+        """The axes along which the mesh repeats, such as "xy". It is empty for an open mesh.
+
+        Example:
+            assert femllg.box((5, 5, 5), (1, 1, 1), unit="nm", periodic="xy").periodic == "xy"
+        """
+        return "".join(axis for axis, pitch in zip("xyz", self.period, strict=True) if pitch)
 
     @cached_property
     def positions(self) -> Floats:
@@ -219,6 +229,7 @@ class Mesh:
             warnings=list(self.warnings),
             format=self.format,
             film=self.film,
+            period=self.period,
         ), np.flatnonzero(used)
 
     def describe(self) -> dict[str, Any]:

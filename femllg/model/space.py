@@ -9,6 +9,7 @@ from scipy import sparse
 
 from femllg.mesh import Mesh
 from femllg.mesh.columns import upright_edges
+from femllg.model.ties import Ties
 from femllg.model.unknowns import Unknowns, adjacency
 from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.numerics.linalg.arrays import weighted_sum
@@ -24,17 +25,28 @@ class Space:
 
     `cells` holds the unknown at each corner, and `positions` the place of each unknown's first node. The shape of a
     cell must be taken from the mesh, since tied nodes lie apart.
+
+    On a periodic mesh, `period` (3,) is the lattice's pitch in metres, and zero along open axes. An unknown lies at the
+    low end of the cell, and a node that is its copy lies `offsets` away from it. A Bloch wave with the value v at an
+    unknown has v exp(i k·offset) at each of its nodes.
     """
 
-    def __init__(self, mesh: Mesh, Ms: Floats, ties: Ints | None = None, frozen_cells: Bools | None = None) -> None:
+    def __init__(self, mesh: Mesh, Ms: Floats, ties: Ties | None = None, frozen_cells: Bools | None = None) -> None:
         self.mesh = mesh
         self.Ms = Ms
-        self.unknowns = Unknowns(mesh, ties, frozen_cells)
+        self.ties = ties
+        self.period = np.array(mesh.period) * mesh.scale
+        self.unknowns = Unknowns(mesh, None if ties is None else ties.groups, frozen_cells)
         self.nodes = self.unknowns.count
-        self.positions = self.unknowns.pick(mesh.positions)
+        self.positions = self.unknowns.pick(mesh.positions - self.offsets if mesh.periodic else mesh.positions)
         self.cells = self.unknowns.index[mesh.cells]
         self.volumes = self.lump(1.0)
         self.moments = self.lump(Ms)  # μ_i = ∫ Ms φ_i dV, in A·m²
+
+    @property
+    def offsets(self) -> Floats:
+        """For each node of the mesh (nodes, 3), the lattice vector in metres from its unknown to it."""
+        return np.zeros(self.mesh.points.shape) if self.ties is None else self.ties.shifts * self.period
 
     def from_mesh(self, values: Floats) -> Floats:
         """Values at the mesh's nodes for the unknowns: where nodes are tied, their mean weighted by moment."""

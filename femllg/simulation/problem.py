@@ -12,6 +12,7 @@ from femllg.inputs.settings import DemagSettings
 from femllg.inputs.slips import formula_slips
 from femllg.mesh import Mesh
 from femllg.mesh.columns import columns
+from femllg.mesh.lattice import meeting_faces
 from femllg.model.changes import changed_materials
 from femllg.model.current import Conductor
 from femllg.model.doubts import material_doubts, table_doubts
@@ -22,6 +23,7 @@ from femllg.model.material import Course, Materials, cell_constants, courses, ma
 from femllg.model.resolution import resolution_warnings
 from femllg.model.space import Space
 from femllg.model.tables import Tables
+from femllg.model.ties import ties_of
 from femllg.numerics.arrays import Floats
 from femllg.simulation.digest import digest
 from femllg.states import initial_state
@@ -54,7 +56,7 @@ class Problem:
         cuts = Interfaces(interfaces, magnet, mesh)
         self.mesh, self.given_nodes = cuts.mesh, nodes[cuts.old_nodes]  # the index in the given mesh of each node
         self.conductor = Conductor(mesh, materials, np.flatnonzero(magnetic))
-        ties = columns(self.mesh) if self.mesh.film else None
+        ties = ties_of(self.mesh, meeting_faces(self.mesh))
         frozen = self.constants["frozen"] != 0
         self.space = Space(self.mesh, self.constants["Ms"], ties, frozen)
         if frozen.any():
@@ -74,11 +76,12 @@ class Problem:
         self.warnings = [*mesh.repairs, *cuts.mesh_warnings]
         self.warnings += material_doubts(mesh, materials) + table_doubts(mesh, surface_anisotropy, cuts.tables)
         self.warnings += resolution_warnings(self.mesh, self.constants, demag.enabled)
-        if ties is not None:
-            self.warnings += thickness_warnings(self.mesh, ties, self.constants, demag.enabled)
+        if self.mesh.film:
+            self.warnings += thickness_warnings(self.mesh, columns(self.mesh), self.constants, demag.enabled)
         self._started = False
         self._parts = {
             "film": self.mesh.film,
+            "period": self.mesh.periodic and self.mesh.period,
             "demag": demag.as_dict(),
             "surface_anisotropy": surface_anisotropy,
             "interfaces": interfaces,
@@ -132,7 +135,7 @@ class Problem:
             raise InputError("m: missing. Give the initial magnetisation, such as m=(1, 0, 0).")
         doubts = list(formula_slips({"m": given}, self.mesh.positions))
         m = initial_state(given, self.mesh, doubts, self.constants["frozen"] != 0)
-        m, lost = tied_state(self.space, m) if self.mesh.film else (self.space.from_mesh(m), [])
+        m, lost = tied_state(self.space, m) if self.mesh.film else (self.space.unknowns.pick(m), [])
         for doubt in doubts + lost:
             (log.warning if self._started else self.warnings.append)(doubt)
         self._started = True

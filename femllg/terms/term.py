@@ -11,12 +11,14 @@ from scipy import sparse
 from femllg.constants import MU0
 from femllg.mesh import Mesh
 from femllg.model.space import Space
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Numbers
 from femllg.numerics.linalg.arrays import max_norm, weighted_sum
 from femllg.numerics.linalg.operator import Couplings, NodalOperator
 from femllg.numerics.saving import Entries, Nodal, Saved
 
 Product = Callable[[Floats, Floats], None]  # (dm, dH): adds the change of the field to dH
+WaveField = Callable[[Numbers], Numbers]  # from the complex m of a Bloch wave to its field, both (nodes, 3)
+Progress = Callable[[str, float], None]  # (label, fraction done)
 
 
 class Term(ABC):

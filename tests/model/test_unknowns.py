@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from femllg.model.space import Space
+from femllg.model.ties import Ties
 from femllg.terms.dmi import Dmi
 from femllg.terms.exchange import Exchange
 from tests.samples import jittered
@@ -18,7 +19,7 @@ TERMS = {
 
 
 def test_tied_nodes_share_one_value_and_add_their_moments():
-    space = Space(MESH, MS, TIES)
+    space = Space(MESH, MS, Ties.within_one_cell(TIES))
     m = random_state(space.nodes)
     assert space.nodes == len(set(TIES))
     assert np.array_equal(space.to_mesh(m), space.to_mesh(m)[np.argmax(TIES[:, None] == TIES, axis=1)])
@@ -28,7 +29,7 @@ def test_tied_nodes_share_one_value_and_add_their_moments():
 
 @pytest.mark.parametrize("name", TERMS)
 def test_the_energy_of_tied_nodes_is_that_of_the_state_they_stand_for(name):
-    tied, free = Space(MESH, MS, TIES), Space(MESH, MS)
+    tied, free = Space(MESH, MS, Ties.within_one_cell(TIES)), Space(MESH, MS)
     term, untied = TERMS[name](tied), TERMS[name](free)
     m = random_state(tied.nodes)
     spread = free.from_mesh(tied.to_mesh(m))

@@ -8,6 +8,7 @@ import numpy as np
 
 from femllg.mesh import Mesh
 from femllg.model.space import Space
+from femllg.model.ties import Ties
 from femllg.terms.sheets.accuracy import accuracy_for
 from femllg.terms.sheets.operator import SheetField
 from femllg.terms.sheets.plan import make_plan
@@ -72,7 +73,7 @@ def tied_space(layers, together=False):
                     Ms.append(np.broadcast_to(layer.Ms, len(a)))
     mesh = Mesh(np.vstack(points), np.vstack(cells), "nm")
     ties = np.unique(np.vstack(columns).round(9), axis=0, return_inverse=True)[1].ravel()
-    space = Space(mesh, np.concatenate(Ms).astype(float), ties)
+    space = Space(mesh, np.concatenate(Ms).astype(float), Ties.within_one_cell(ties))
     return space, space.unknowns.pick(np.vstack(columns)[:, 2]).astype(int)
 
 

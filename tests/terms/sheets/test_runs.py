@@ -50,8 +50,8 @@ def test_a_film_that_the_plane_fits_badly_goes_to_space_unless_its_cells_are_too
         space.mesh = as_film(space.mesh, True)
         return type(Stray(space, 1e-3)._method).__name__
 
-    assert method(500) == "_InSpace"
-    assert method(5e6) == "_InPlane"
+    assert method(500) == "InSpace"
+    assert method(5e6) == "InPlane"
 
 
 @pytest.mark.slow
