@@ -68,7 +68,7 @@ class Stray(NonLocalTerm):
 
 def _method_for(space: Space, tolerance: float) -> InPlane | InSpace:
     """A few films fit the plane's grids badly: a long strip that lies askew, or grains of many different heights."""
-    sheets = sheets_of(space) if space.mesh.film else None
+    sheets = sheets_of(space) if space.mesh.film and not space.mesh.periodic else None
     if sheets is None:
         return InSpace(space, tolerance)
     in_plane = InPlane(space, sheets, tolerance)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from femllg.errors import InputError
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats, Ints
 from femllg.terms.term import Progress, WaveField
@@ -14,6 +15,8 @@ class InSpace:
     def __init__(self, space: Space, tolerance: float) -> None:
         from femllg.terms.demag.limits import refuse_flat_cells
 
+        if space.mesh.periodic:
+            raise InputError("demag: the stray field of a periodic mesh is not available. Set demag.enabled = false.")
         refuse_flat_cells(space.mesh.positions, space.mesh.cells, space.Ms, space.mesh.film)
         self.space = space
         self.tolerance = tolerance
