@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from femllg.barriers.cell import unrolled
 from femllg.barriers.terrain import Terrain, across, angles, dots, limited, moved, towards
 from femllg.numerics.arrays import Floats
 
@@ -85,13 +86,25 @@ def _cheapest(terrain: Terrain, start: Floats, middles: list[Floats], end: Float
 
 
 def _sweeps(terrain: Terrain, start: Floats, end: Floats) -> Iterator[Floats]:
-    """For each long axis of the part that changes, the nodes' places along it, from 0 to 1 within that part."""
+    """For each long axis of the part that changes, the nodes' places along it, from 0 to 1 within that part.
+
+    A part that goes right round a periodic cell has no end for a wall to enter at. The places are then counted both
+    ways from a middle, so that a stripe grows, or a droplet.
+    """
     changes = dots(end - start, end - start)
-    positions = terrain.space.positions
-    changing = positions[changes > 0.1 * changes.max()]
-    if len(changing) < 2:
+    chosen = changes > 0.1 * changes.max()
+    if chosen.sum() < 2:
         return
-    spread = np.cov(positions.T, aweights=terrain.space.moments * changes, bias=True)
+    weights = terrain.space.moments * changes
+    positions, closed = unrolled(terrain.space, weights * terrain.landscape.shift, chosen)
+    positions[:, closed] = abs(positions[:, closed])
+    changing = positions[chosen]
+    extent = np.ptp(changing, axis=0)
+    if (wide := closed & (extent > _THIN * extent.max())).sum() > 1:
+        for middle in (0, terrain.space.period[wide] / 2):
+            radii = np.linalg.norm(positions[:, wide] - middle, axis=1)
+            yield (radii - radii[chosen].min()) / np.ptp(radii[chosen])
+    spread = np.cov(positions.T, aweights=weights, bias=True)
     # A square or a cube has no axes of its own, and takes those of the coordinates.
     axes = np.linalg.eigh(spread + np.trace(spread) * np.diag([0.04, 0.02, 0.0]))[1].T[::-1]
     lengths = np.ptp(changing @ axes.T, axis=0)
@@ -130,7 +143,12 @@ def _asymmetric(terrain: Terrain, path: Floats) -> Floats:
     """A symmetric path would stay so, and end on too high a saddle. So bend it by a smooth, seeded field."""
     places = terrain.space.positions - terrain.space.positions.mean(axis=0)
     sizes = abs(places).max(axis=0)
-    x, y, z = (places / np.where(sizes > 0, sizes, 1)).T
+    places /= np.where(sizes > 0, sizes, 1)
+    period = terrain.space.period
+    for axis in np.flatnonzero(period):
+        # Out of step with the cell, whose middle and ends are likely planes of symmetry.
+        places[:, axis] = np.sin(2 * math.pi * terrain.space.positions[:, axis] / period[axis] + 1)
+    x, y, z = places.T
     waves = np.column_stack([np.ones(len(x)), x, y, z, x * y, y * z, z * x])
     bend = terrain.space.unknowns.hold(waves @ np.random.default_rng(0).standard_normal((waves.shape[1], 3)))
     turn = _ASYMMETRY * float(angles(path[0], path[-1]).max()) / math.pi

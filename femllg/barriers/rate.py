@@ -1,10 +1,12 @@
 """Langer's rate over a saddle: (λ₊/2π) √(det A_minimum/|det A_saddle|) exp(−ΔE/k_B T)."""
 
 import math
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
+from femllg.barriers.cell import slides
 from femllg.barriers.curvatures import Curvatures, lowest_curvatures, preconditioned, smooth_noise
 from femllg.barriers.determinant import log_determinant
 from femllg.barriers.journal import Found, Journal
@@ -91,16 +93,24 @@ class Rates:
                 break
         omitted = Curvatures(low.values[: unstable + soft], low.vectors[: unstable + soft])
         logarithm, error = yield from log_determinant(equation, omitted, shift, seed=image)
-        modes = np.reshape([equation.nodal(vector) for vector in omitted.vectors], (-1, *m.shape))
+        valleys, turns, obliquity = slides(terrain.space, equation, omitted.vectors[unstable:])
+        vectors = np.concatenate([omitted.vectors[:unstable], valleys])
+        modes = np.reshape([equation.nodal(vector) for vector in vectors], (-1, *m.shape))
         rings = np.zeros(len(modes), bool)
-        for k in range(unstable, len(modes)):
-            length, rings[k] = yield from thermal_width(terrain, m, modes[k], modes[:unstable], self._thermal)
+        for k, turn in zip_longest(range(unstable, len(modes)), turns, fillvalue=0):
+            length, rings[k] = yield from thermal_width(terrain, m, modes[k], modes[:unstable], self._thermal, turn)
             logarithm += math.log(2 * math.pi * heat / length**2 / shift)  # the parabola that is as wide
-        facts = {"error": error, "rings": int(rings.sum()), "anharmonic": bool((swings[1:] > _ROUGH).any())}
+        logarithm -= 2 * math.log(obliquity)
+        # A slide round the cell changes no other mode, so it is independent of them.
+        independent = int(rings[unstable : unstable + len(turns)].sum())
+        anharmonic = bool((swings[1 + independent :] > _ROUGH).any())
+        facts = {"error": error, "rings": int(rings.sum()), "anharmonic": anharmonic}
         if unstable:
             terrain.landscape.factorise(m)
             logarithm += math.log(-low.values[0] / shift)
-            facts["growth"] = yield from _growth(equation, omitted, rings)
+            # The modes that have their share in a ring.
+            on_rings = ((omitted.vectors @ vectors[rings].T) ** 2).sum(axis=1) > 0.5
+            facts["growth"] = yield from _growth(equation, omitted, on_rings)
         return Found(np.zeros((0, *m.shape)), facts | {"logarithm": logarithm})
 
 

@@ -25,23 +25,29 @@ class Width(NamedTuple):
 
 
 def thermal_width(
-    terrain: Terrain, m: Floats, soft: Floats, unstable: Floats, thermal: float
+    terrain: Terrain, m: Floats, soft: Floats, unstable: Floats, thermal: float, expected: float = 0.0
 ) -> Work[None, None, Width]:
-    """Walk both ways from m along the mode `soft`. `unstable` holds a saddle's mode, or none. `thermal` is k_B T."""
-    one = yield from _walk(terrain, m, soft, unstable, thermal)
+    """Walk both ways from m along the mode `soft`. `unstable` holds a saddle's mode, or none. `thermal` is k_B T.
+
+    A valley that is known to be long gets room for the `expected` turn, in rad, beyond the usual limit.
+    """
+    strides = _MOST_STRIDES + math.ceil(expected / _STRIDE)
+    one = yield from _walk(terrain, m, soft, unstable, thermal, strides)
     if one.closed:
         return one
-    other = yield from _walk(terrain, m, -soft, unstable, thermal)
+    other = yield from _walk(terrain, m, -soft, unstable, thermal, strides)
     return Width(one.length + other.length, False)
 
 
-def _walk(terrain: Terrain, start: Floats, along: Floats, modes: Floats, thermal: float) -> Work[None, None, Width]:
+def _walk(
+    terrain: Terrain, start: Floats, along: Floats, modes: Floats, thermal: float, strides: int
+) -> Work[None, None, Width]:
     uphill = bool(len(modes))
     base = terrain.energy(start)
     m = start
     height = 0.0
     total = 0.0
-    for count in range(_MOST_STRIDES):
+    for count in range(strides):
         stride = along * (_STRIDE / max_norm(along))
         home = terrain.distance(m, start)
         if count > 2 and home < 1.2 * terrain.length(stride):
