@@ -42,7 +42,8 @@ def stage_doubts(stage: Stage, problem: Problem, t: float, written: bool) -> Ite
     duration = stage.parsed.get("duration") or 0.0
     field = own_field(stage.context.constants, problem.stray is not None)
     setting = Setting(problem.mesh.positions, t, duration, field)
-    yield from slips(stage.keys, setting)
+    # The keys within a state are names of regions, which may be called A or B.
+    yield from slips({key: value for key, value in stage.keys.items() if key not in ("to", "through")}, setting)
     for key, courses in problem.courses.items() if duration else ():
         for value, cells in courses:
             yield from slips({key: value.given}, setting._replace(points=problem.mesh.centroids[cells]))

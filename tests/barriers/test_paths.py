@@ -178,3 +178,11 @@ def test_bad_keys_are_refused(keys, message):
 def test_a_term_without_an_energy_is_refused():
     with pytest.raises(femllg.InputError, match="Push has no energy"):
         point(terms=[Push()]).barrier((0, 0, -1))
+
+
+def test_a_region_of_the_other_end_is_not_taken_for_a_constant():
+    mesh = femllg.box((4, 2, 2), (2, 1, 1), "nm", {"a": "x < 2*nm", "b": "x > 2*nm"})
+    material = femllg.Material(Ms=8e5, A=1e-11, Ku=KU, Ku_axis=(1, 0, 0), alpha=0.5)
+    sim = femllg.Simulation(mesh, material, (1, 0, 0), demag=False)
+    sim.barrier({"a": (-1, 0, 0), "b": (-1, 0, 0)})
+    assert sim.warnings == []
