@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from femllg.simulation import Simulation
 
 _MESH_KEYS = {
-    "file": ("file", "unit", "merge", "thickness", "film"),
-    "box": ("box", "cells", "unit", "regions", "whole_bricks", "film"),
+    "file": ("file", "unit", "merge", "thickness", "film", "periodic", "period"),
+    "box": ("box", "cells", "unit", "regions", "whole_bricks", "film", "periodic", "period"),
     "point": ("point", "volume"),
 }
 _NEEDED = {"unit": 'the length unit of the coordinates, such as unit = "nm"', "cells": "cells = [nx, ny, nz]"}
@@ -114,7 +114,7 @@ def _refined_mesh(case: Case, regions: Regions) -> Mesh:
 
 def _mesh(case: Case, table: dict[str, Any], regions: Regions) -> Mesh:
     if spelled("shape", table) or spelled("part", table):
-        common = ("shape", "part", "unit", "cell_size", "film")
+        common = ("shape", "part", "unit", "cell_size", "film", "periodic", "period")
         keys = {spelled(key, common) or key: value for key, value in table.items()}
         materials = fineness.needs(regions.all_materials(), case.tables["mesh"])
         with case.blamed("mesh"):

@@ -8,8 +8,8 @@ from femllg.case.build import build
 from femllg.case.case import Case
 from femllg.inputs.units import pretty
 from femllg.mesh.columns import columns
+from femllg.mesh.describe import count_bodies, lattice_text
 from femllg.mesh.limits import memory
-from femllg.mesh.topology import count_bodies
 from femllg.model.film import film_hint
 from femllg.model.resolution import resolution
 
@@ -36,7 +36,12 @@ def check(case: Case) -> list[str]:
         names = list(mesh.regions.values())
         rows = [
             ("mesh", f"{len(mesh.points)} nodes, {len(mesh.cells)} cells, {extent}"),
-            ("bodies", str(count_bodies(mesh.cells, len(mesh.points)))),
+            *(
+                [("periodic", lattice_text(mesh.period, mesh.unit, np.ptp(mesh.points, axis=0)))]
+                if mesh.periodic
+                else []
+            ),
+            ("bodies", str(count_bodies(mesh))),
             ("regions", ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")),
             *[("repair", repair) for repair in mesh.repairs],
         ]

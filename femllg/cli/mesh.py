@@ -24,6 +24,10 @@ def command(
     unit: Annotated[str | None, typer.Option(help="The file's length unit, to check the size in metres.")] = None,
     merge: Annotated[bool, typer.Option("--merge", help="Weld coincident nodes, as mesh.merge = true does.")] = False,
     thickness: Annotated[str | None, typer.Option(help="Extrude a 2-D mesh, as mesh.thickness does.")] = None,
+    periodic: Annotated[
+        str | None, typer.Option(metavar="AXES", help="Check that the ends match, as mesh.periodic does.")
+    ] = None,
+    period: Annotated[str | None, typer.Option(metavar="PX,PY,PZ", help="The pitch, as mesh.period.")] = None,
     settings: Settings = None,
     out: Annotated[
         Path | None, typer.Option("--out", "--save", metavar="FILE", help="Save the mesh, as .msh or .vtu.")
@@ -39,14 +43,17 @@ def command(
         if settings:
             raise InputError(f"--set changes a case file, and {file} is none: its name does not end with .toml.")
         _require_free(out, force, [file])
+        pitches = period.strip("[] ").split(",") if period and "," in period else period
         if unit is None:
-            mesh = read_unscaled(file, merge, thickness=thickness)
+            mesh = read_unscaled(file, merge, thickness=thickness, periodic=periodic, period=pitches)
         else:
-            mesh = read_mesh(file, unit, merge, thickness=thickness)
+            mesh = read_mesh(file, unit, merge, thickness=thickness, periodic=periodic, period=pitches)
         _show(mesh, {}, as_json, out)
         return
     if unit is not None or merge or thickness is not None:
         raise InputError(f"{file}: a case has its own unit, merge and thickness. Change them as in --set mesh.unit=nm.")
+    if periodic is not None or period is not None:
+        raise InputError(f"{file}: a case has its own periodic and period. Change them as in --set mesh.periodic=xy.")
     case = preview.load_draft(file, settings or ())
     _require_free(out, force, case.files)
     mesh = mesh_of(case)
@@ -79,18 +86,24 @@ def _show(mesh: "Mesh", means: dict[int, list[float]], as_json: bool, out: Path 
     typer.echo(json.dumps(report, indent=2) if as_json else "\n".join(_lines(report, bool(mesh.orientations))))
     if out is not None:
         mesh.save(out)
-        log.info("Wrote %s%s.", out, f', to be read with unit = "{mesh.unit}"' if mesh.unit else "")
+        keys = [f'unit = "{mesh.unit}"'] if mesh.unit else []
+        keys += [f'periodic = "{mesh.periodic}"', f"period = {list(mesh.period)}"] if mesh.periodic else []
+        log.info("Wrote %s%s.", out, f", to be read with {', '.join(keys)}" if keys else "")
 
 
 def _lines(report: dict[str, Any], oriented: bool) -> list[str]:
+    from femllg.mesh.describe import lattice_text
+
     if report["edge_length"] is None:
         return [f"{'point':<13}one node, of volume {report['volume']:.6g} m³{_state(report['regions'][0])}"]
     extent = zip("xyz", report["bbox_min"], report["bbox_max"], strict=True)
+    widths = [high - low for low, high in zip(report["bbox_min"], report["bbox_max"], strict=True)]
     spread = "{min:.3g} to {max:.3g}, mean {mean:.3g}"
     rows = [
         *[(key, report[key]) for key in ("format", "nodes", "cells", "bodies")],
         ("volume", f"{report['volume']:.6g}"),
         ("extent", ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extent)),
+        *([("periodic", lattice_text(report["period"], "", widths))] if "period" in report else []),
         ("edge length", spread.format(**report["edge_length"])),
         ("quality", spread.format(**report["quality"]) + " (1 is a regular tetrahedron)"),
     ]

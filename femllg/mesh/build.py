@@ -10,6 +10,7 @@ from femllg.errors import InputError
 from femllg.mesh import extrude
 from femllg.mesh.groups import regions_of_groups
 from femllg.mesh.limits import require_room
+from femllg.mesh.matching import lattice_ranks, rounding
 from femllg.mesh.mesh import Mesh, checked
 from femllg.mesh.raw import CORNERS, SOLIDS, Block, Index, Raw, require_length
 from femllg.mesh.repair import COINCIDENT, check_nodes, count, weld
@@ -30,11 +31,12 @@ def build(
     *,
     film: bool = False,
     bodies: bool = True,
+    periodic: tuple[int, ...] = (),
 ) -> Mesh:
     """With an empty `unit` the size is not judged. A `thickness` extrudes a 2-D mesh.
 
     With `film`, upright cells are split so that they stay in columns. Without `bodies`, nothing is asked of how they
-    lie to each other.
+    lie to each other. Along the `periodic` axes, quadrilaterals at the two ends are split alike.
     """
     blocks = _by_kind(raw)
     if thickness is not None and blocks:
@@ -59,7 +61,7 @@ def build(
     solids, names = _with_regions(raw, [block for block in blocks if block.kind in SOLIDS])
     fields = vector_fields(raw.point_data, len(raw.points))
 
-    splitter = Splitter(np.column_stack([raw.points, *fields.values()]), solids, film)
+    splitter = Splitter(np.column_stack([raw.points, *fields.values()]), solids, film, _ranks(raw, solids, periodic))
     pieces = [(block, *splitter.tetrahedra(block.kind, block.nodes)) for block in solids]
     others = [f"{len(block.ids)} of kind {block.kind}" for block in solids if block.kind != "tetra"]
     splitting = [f"split cells into tetrahedra: {', '.join(others)}"] if others else []
@@ -148,13 +150,30 @@ def _without_volume(raw: Raw, blocks: list[Block]) -> str:
 
 def _weld(points: Floats, solids: list[Block]) -> Ints:
     """The node that stands for each node: the first of those at its place."""
+    return weld(points, _used(solids), COINCIDENT * _shortest(points, solids))
+
+
+def _ranks(raw: Raw, solids: list[Block], periodic: tuple[int, ...]) -> Ints:
+    """The order of the nodes that decides how cells are split."""
+    ranks = np.arange(len(raw.points))
+    if periodic and any(block.kind != "tetra" for block in solids):
+        used = _used(solids)
+        slack = rounding(raw.points[used], _shortest(raw.points, solids))
+        ranks[used] = lattice_ranks(raw.points[used], used, list(periodic), slack)
+    return ranks
+
+
+def _used(solids: list[Block]) -> Ints:
+    return np.unique(np.concatenate([block.nodes.ravel() for block in solids]))
+
+
+def _shortest(points: Floats, solids: list[Block]) -> float:
     shortest = np.inf
     for block in solids:
         for start, end in combinations(block.nodes.T, 2):
             lengths = np.linalg.norm(points[start] - points[end], axis=1)
             shortest = min(shortest, lengths[lengths > 0].min(initial=np.inf))
-    used = np.unique(np.concatenate([block.nodes.ravel() for block in solids]))
-    return weld(points, used, COINCIDENT * shortest)
+    return shortest
 
 
 def _with_regions(raw: Raw, solids: list[Block]) -> tuple[list[Block], dict[int, str]]:

@@ -1,7 +1,7 @@
 """The meshes that need no file and no mesher: a box and a point."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import permutations
 from typing import Any
@@ -16,8 +16,8 @@ from femllg.inputs.units import quantity
 from femllg.mesh import geometry, topology
 from femllg.mesh.layers import mirrored_layers
 from femllg.mesh.limits import require_room
-from femllg.mesh.mesh import Mesh, metres_per
-from femllg.mesh.periodic import as_periodic
+from femllg.mesh.mesh import Mesh, as_periodic, metres_per
+from femllg.mesh.periodic import repetition
 from femllg.mesh.recipe import Geometry, Recipe
 from femllg.mesh.repair import listed
 from femllg.mesh.scale import length, size_warnings
@@ -56,7 +56,7 @@ def box(
     *,
     whole_bricks: bool | None = None,
     film: bool = False,
-    periodic: str | None = None,
+    periodic: str | Sequence[str] | None = None,
     period: Any = None,
 ) -> Mesh:
     """A box of bricks with a corner at the origin. Its sides are the surfaces xmin, xmax, ymin, ymax, zmin and zmax.
@@ -81,6 +81,7 @@ def box(
         bar = femllg.box((100, 40, 3), (20, 8, 1), unit="nm", regions={"hard": "x < 20*nm"})
     """
     scale = metres_per(unit)
+    asked = repetition(periodic, period, scale)
     lengths = [length(value, scale, "box") for value in _three(size, "box", "lengths")]
     counts = [counted(count, "cells") for count in _three(cells, "cells", "whole numbers")]
     if not all(isinstance(n, int | float | np.integer) and n is not True and n >= 1 and n % 1 == 0 for n in counts):
@@ -104,7 +105,7 @@ def box(
         tags = tags if whole else _mark(regions, geometry.centroids(points * scale, tetrahedra))
         names = _names(regions, tags)
         warnings += _sawteeth(tags, names) if whole_bricks is None else []
-    keys = {"box": lengths, "cells": counts, "scale": scale, "regions": [names, tags_alike]}
+    keys = {"box": lengths, "cells": counts, "scale": scale, "regions": [names, tags_alike]} | asked.keys
     mesh = Mesh._from_parts(
         points=points,
         cells=tetrahedra,
@@ -118,7 +119,7 @@ def box(
         film=film,
         _recipe=Recipe(keys, partial(_of_format_1, lengths, counts, tags_alike)),
     )
-    return as_periodic(mesh, periodic, period)
+    return as_periodic(mesh, asked)
 
 
 def _three(given: Any, name: str, what: str) -> list[Any]:

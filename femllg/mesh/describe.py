@@ -1,10 +1,12 @@
 """What `femllg mesh` reports."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from femllg.mesh import geometry, topology
+from femllg.mesh.matching import joined_nodes
 
 
 def describe(mesh: Any) -> dict[str, Any]:
@@ -19,7 +21,8 @@ def describe(mesh: Any) -> dict[str, Any]:
         "volume": float(volumes.sum()),
         "bbox_min": mesh.points.min(axis=0).tolist(),
         "bbox_max": mesh.points.max(axis=0).tolist(),
-        "bodies": 1 if mesh.is_point else topology.count_bodies(mesh.cells, len(mesh.points)),
+        **({"periodic": mesh.periodic, "period": list(mesh.period)} if mesh.periodic else {}),
+        "bodies": count_bodies(mesh),
         "regions": [
             {"tag": tag, "name": _own(mesh.regions[tag], tag), "cells": cells, "volume": volume}
             for tag, cells, volume in sizes
@@ -36,6 +39,25 @@ def describe(mesh: Any) -> dict[str, Any]:
         for key, values in (("edge_length", lengths), ("quality", geometry.quality(volumes, lengths))):
             report[key] = {"min": float(values.min()), "mean": float(values.mean()), "max": float(values.max())}
     return report
+
+
+def count_bodies(mesh: Any) -> int:
+    """Pieces that are joined across a periodic boundary count as one."""
+    if not mesh.periodic:
+        return 1 if mesh.is_point else topology.count_bodies(mesh.cells, len(mesh.points))
+    pairs = joined_nodes(mesh.points, mesh.boundary_faces()[0], mesh.period)
+    count, same = topology.components(pairs, len(mesh.points))
+    return topology.count_bodies(same[mesh.cells], count)
+
+
+def lattice_text(period: Sequence[float], unit: str, extent: Any = None) -> str:
+    """Such as "along x every 30 nm, along y every 40 nm". With the mesh's `extent` (3,), it also gives the gaps."""
+    found = []
+    for axis in np.flatnonzero(period):
+        found.append(f"along {'xyz'[axis]} every {period[axis]:.6g} {unit}".strip())
+        if extent is not None and not np.isclose(period[axis], extent[axis], rtol=1e-9, atol=0):
+            found[-1] += f" (a gap of {period[axis] - extent[axis]:.4g})"
+    return ", ".join(found)
 
 
 def _own(name: str, tag: int | None) -> str | None:

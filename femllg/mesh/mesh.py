@@ -1,6 +1,6 @@
 """A checked tetrahedral mesh with its regions and surfaces."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -13,7 +13,9 @@ from femllg.inputs.typos import nearest
 from femllg.inputs.units import length_unit
 from femllg.mesh import geometry, topology
 from femllg.mesh.bodies import Bodies, check_bodies
-from femllg.mesh.describe import describe
+from femllg.mesh.describe import describe, lattice_text
+from femllg.mesh.matching import fitted
+from femllg.mesh.periodic import Repetition, repetition
 from femllg.mesh.repair import check_nodes, count, listed, repair, table
 from femllg.numerics.arrays import Bools, Floats, Ints
 
@@ -31,6 +33,8 @@ class Mesh:
         regions: The name of each tag.
         surfaces: The triangles (faces, 3) of each named surface.
         film: Whether m is held uniform along z within each magnetic layer. The nodes must stand in columns.
+        periodic: The axes along which the mesh repeats for ever, such as "xy". Faces that meet a copy must match.
+        period: The lattice's pitch along x, y and z, in `unit`. By default it is the mesh's extent.
 
     Example:
         corner = femllg.Mesh([[0, 0, 0], [5, 0, 0], [0, 5, 0], [0, 0, 5]], [[0, 1, 2, 3]], unit="nm")
@@ -63,14 +67,19 @@ class Mesh:
         regions: Mapping[int, str] | None = None,
         surfaces: Mapping[str, Any] | None = None,
         film: bool = False,
+        *,
+        periodic: str | Sequence[str] | None = None,
+        period: Any = None,
     ) -> None:
         scale = metres_per(unit)
+        asked = repetition(periodic, period, scale)
         self._store(
             **checked(points, cells, tags, regions, surfaces, unit=unit),
             unit=unit,
             scale=scale,
             film=flag(film, "film"),
         )
+        self._store(**vars(as_periodic(self, asked)))
 
     @classmethod
     def _from_parts(cls, **parts: Any) -> "Mesh":
@@ -255,6 +264,8 @@ class Mesh:
     def save(self, file: Any) -> None:
         """Write the mesh in its own unit. `read_mesh` gives it back with its regions, surfaces and orientations.
 
+        The file does not hold `film`, `periodic` and `period`. Give those again when you read it.
+
         Args:
             file: A name that ends with .msh, for Gmsh's format, or with .vtu, for ParaView's.
 
@@ -268,6 +279,8 @@ class Mesh:
             return f"<Mesh: a point of {self.volumes[0]:g} m³>"
         size = " × ".join(f"{length:.4g}" for length in np.ptp(self.points, axis=0))
         parts = [f"{len(self.points)} nodes, {count(len(self.cells), 'cell')}, {size} {self.unit}".strip()]
+        if self.periodic:
+            parts.append(f"periodic {lattice_text(self.period, self.unit)}")
         for kind, names in (("regions", self.regions.values()), ("surfaces", self.surfaces)):
             if names:
                 parts.append(f"{kind} {listed(names, 6)}")
@@ -277,6 +290,15 @@ class Mesh:
 def as_film(mesh: Mesh, film: Any) -> Mesh:
     """The mesh with a user's key `film`. Only its magnetic part must be in columns, so the Simulation checks that."""
     return Mesh._from_parts(**vars(mesh) | {"film": True}) if flag(film, "film") else mesh
+
+
+def as_periodic(mesh: Mesh, asked: Repetition, drawn: bool = False) -> Mesh:
+    """The mesh as one cell of a lattice, with ends that match exactly. `drawn` is as for `fitted`."""
+    if not asked.axes:
+        return mesh
+    points, period, warnings = fitted(mesh.points, mesh.boundary_faces()[0], asked, mesh.unit, drawn)
+    kept = {key: part for key, part in vars(mesh).items() if not isinstance(vars(Mesh).get(key), cached_property)}
+    return Mesh._from_parts(**kept | {"points": points, "period": period, "warnings": mesh.warnings + warnings})
 
 
 def metres_per(unit: Any) -> float:

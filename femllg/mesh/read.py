@@ -1,11 +1,16 @@
 """Reading a mesh file."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from femllg.errors import InputError
 from femllg.inputs.keys import flag
-from femllg.mesh.mesh import Mesh, as_film, metres_per
+from femllg.mesh.mesh import Mesh, as_film, as_periodic, metres_per
+from femllg.mesh.periodic import Repetition, repetition
 from femllg.mesh.scale import length
 
 
@@ -16,6 +21,8 @@ def read_mesh(
     *,
     thickness: float | str | None = None,
     film: bool = False,
+    periodic: str | Sequence[str] | None = None,
+    period: Any = None,
 ) -> Mesh:
     """Read a mesh file. Its format is told from its content, and `repairs` and `warnings` say what was found.
 
@@ -26,18 +33,30 @@ def read_mesh(
         thickness: For a file of triangles or quadrilaterals, the height to which it is extruded from z = 0, in `unit`
             or as text with a unit.
         film: Whether m is held uniform along z within each magnetic layer. The nodes must stand in columns.
+        periodic: The axes along which the mesh repeats for ever, such as "xy". Faces that meet a copy must match.
+        period: The lattice's pitch along x, y and z, in `unit`. By default it is the mesh's extent.
 
     Example:
         mesh = femllg.read_mesh("meshes/sphere.msh", unit="nm")
     """
-    return as_film(_read(path, unit, metres_per(unit), merge, thickness, flag(film, "film")), film)
+    scale = metres_per(unit)
+    asked = repetition(periodic, period, scale)
+    return as_film(_read(path, unit, scale, merge, thickness, flag(film, "film"), asked), film)
 
 
-def read_unscaled(path: str | os.PathLike[str], merge: bool = False, *, thickness: float | str | None = None) -> Mesh:
+def read_unscaled(
+    path: str | os.PathLike[str],
+    merge: bool = False,
+    *,
+    thickness: float | str | None = None,
+    periodic: str | Sequence[str] | None = None,
+    period: Any = None,
+) -> Mesh:
     """The mesh in a file whose unit is not known, to describe it. Its `unit` is empty and its `scale` 1."""
-    if isinstance(thickness, str) and thickness.rstrip()[-1:].isalpha():
-        raise InputError("thickness: has a unit, so give the unit of the mesh too")
-    return _read(path, "", 1.0, merge, thickness, film=False)
+    for key, value in (("thickness", thickness), *(("period", one) for one in np.ravel(np.array(period, object)))):
+        if isinstance(value, str) and value.rstrip()[-1:].isalpha():
+            raise InputError(f"{key}: has a unit, so give the unit of the mesh too")
+    return _read(path, "", 1.0, merge, thickness, False, repetition(periodic, period, 1.0))
 
 
 def companions(path: str | os.PathLike[str]) -> list[Path]:
@@ -52,7 +71,13 @@ def companions(path: str | os.PathLike[str]) -> list[Path]:
 
 
 def _read(
-    path: str | os.PathLike[str], unit: str, scale: float, merge: bool, thickness: float | str | None, film: bool
+    path: str | os.PathLike[str],
+    unit: str,
+    scale: float,
+    merge: bool,
+    thickness: float | str | None,
+    film: bool,
+    asked: Repetition,
 ) -> Mesh:
     from femllg.mesh.build import build
     from femllg.mesh.formats import read_raw
@@ -67,5 +92,7 @@ def _read(
     with source.blamed():
         raw = read_raw(source)
         source.line = None
-        mesh = build(raw, unit, scale, merge, height, film=film)
-    return mesh if height is None else Mesh._from_parts(**vars(with_surfaces(mesh)) | {"repairs": mesh.repairs})
+        mesh = build(raw, unit, scale, merge, height, film=film, periodic=asked.axes)
+    if height is not None:
+        mesh = Mesh._from_parts(**vars(with_surfaces(mesh)) | {"repairs": mesh.repairs})
+    return as_periodic(mesh, asked)

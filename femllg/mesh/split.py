@@ -30,10 +30,14 @@ WARPED = 1e-5  # the distance between a quadrilateral's diagonals, over their le
 
 
 class Splitter:
-    """`values` (nodes, 3 + k) holds the coordinates and then any fields; it grows by the centres that are added."""
+    """`values` (nodes, 3 + k) holds the coordinates and then any fields; it grows by the centres that are added.
 
-    def __init__(self, values: Floats, solids: list[Block], film: bool = False) -> None:
+    `ranks` (nodes,) say which node counts as lowest. By default that is the one with the lowest number.
+    """
+
+    def __init__(self, values: Floats, solids: list[Block], film: bool = False, ranks: Ints | None = None) -> None:
         self.values = values
+        self.ranks = np.arange(len(values)) if ranks is None else ranks
         self.upright = Upright(values[:, :3], solids) if film else None
         self.warped = np.empty((0, 4), np.int64)
         self.first_centre = len(values)
@@ -70,7 +74,7 @@ class Splitter:
 
     def _diagonal(self, quads: Ints) -> Ints:
         """The corner from which each quadrilateral is cut."""
-        start = quads.argmin(axis=1)
+        start = self.ranks[quads].argmin(axis=1)
         if self.upright:
             level = self.upright.level(quads)
             start[level] = self.upright.diagonal(quads[level])
@@ -94,7 +98,7 @@ class Splitter:
         faces, quad = self.triangles(cells[:, _QUADS[kind]].reshape(-1, 4))
         faces = np.concatenate([faces, cells[:, np.array(_TRIANGLES[kind], int)].reshape(-1, 3)])
         parent = np.r_[quad // len(_QUADS[kind]), np.arange(len(cells)).repeat(len(_TRIANGLES[kind]))]
-        apex = cells.min(axis=1)
+        apex = cells[np.arange(len(cells)), self.ranks[cells].argmin(axis=1)]
 
         cones = np.column_stack([apex[parent], faces])
         volumes = signed_volumes(self.values[:, :3], cones)

@@ -56,6 +56,7 @@ def subdivided(mesh: Mesh, parts: int) -> Mesh:
         warnings=mesh.warnings,
         format=mesh.format,
         film=mesh.film,
+        period=mesh.period,
     )
 
 

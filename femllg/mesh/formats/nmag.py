@@ -9,7 +9,7 @@ from femllg.mesh.formats.source import Source, decoded
 from femllg.mesh.formats.text import Lines
 from femllg.mesh.raw import Raw
 
-_PERIODIC = "the mesh's periodic nodes are not tied together: femllg has no periodic boundaries"
+_PERIODIC = "the file's list of periodic nodes is not read. The mesh repeats only along the axes that periodic names"
 
 
 def read(source: Source) -> Raw:

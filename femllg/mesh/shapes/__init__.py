@@ -11,7 +11,8 @@ from typing import Any
 
 from femllg.errors import InputError
 from femllg.inputs.keys import check_keys, choice, flag, spelled
-from femllg.mesh.mesh import Mesh, metres_per
+from femllg.mesh.mesh import Mesh, as_periodic, metres_per
+from femllg.mesh.periodic import repetition
 from femllg.mesh.recipe import Geometry, Recipe
 from femllg.mesh.scale import is_list, length
 from femllg.mesh.shapes.dimensions import Dimensions
@@ -35,6 +36,8 @@ def shape(
     part: Sequence[Mapping[str, Any]] | None = None,
     material: Any = None,
     film: bool = False,
+    periodic: str | Sequence[str] | None = None,
+    period: Any = None,
     **dimensions: Any,
 ) -> Mesh:
     """Mesh a body, or a sample of parts, with edges about `cell_size` long. Lengths are in `unit`.
@@ -72,6 +75,9 @@ def shape(
             cut, intersect, axis and cell_size. A later part takes the place of earlier ones.
         material: A Material, or a dict of them, from which a missing `cell_size` is taken.
         film: Whether m is held uniform along z within each magnetic layer of flat shapes.
+        periodic: The axes along which the mesh repeats for ever, such as "xy". A part that crosses the cell's boundary
+            wraps around.
+        period: The lattice's pitch along x, y and z, in `unit`. By default it is the mesh's extent.
         dimensions: Those of the kind, in `unit` or as text with a unit, with `corner_radius` and `roughness` for a
             flat one. `refine` gives places with finer cells, and `cell_height` the most that a layer of cells is
             thick. `time_limit` is the most seconds that Gmsh may take; the default grows with the mesh.
@@ -94,9 +100,13 @@ def shape(
         raise InputError("cell_size: missing. Give it, or give material to have the size that it needs")
     film = flag(film, "film")
     whole = kind in ("step", "stl", "polycrystal")
-    common = ("time_limit", "cell_size", *(() if whole else _PART_KEYS))
-    given = Dimensions(kind, dimensions, str(unit), scale, size, common=common)
-    keys = {"shape": kind, "scale": scale, "cell_size": None if cell_size is None else size}
+    common = ("time_limit", "cell_size", "periodic", "period", *(() if whole else _PART_KEYS))
+    asked = repetition(periodic, period, scale)
+    for key in dimensions:
+        if name := spelled(key, ("periodic", "period")):
+            raise InputError(f"{key}: write it as {name}")
+    given = Dimensions(kind, dimensions, str(unit), scale, size, common=common, repetition=asked)
+    keys = {"shape": kind, "scale": scale, "cell_size": None if cell_size is None else size} | asked.keys
     if whole or (kind in _KINDS and not _needs_parts(dimensions)):
         mesh = _meshed(given)
         keys |= {key: value for key, value in given.keys.items() if key != "time_limit"}
@@ -104,7 +114,7 @@ def shape(
     else:
         mesh, own = _of_parts(given, part)
         recipe = Recipe(keys | own, _no_earlier_mesh)
-    return Mesh._from_parts(**vars(mesh) | {"film": film, "_recipe": recipe})
+    return Mesh._from_parts(**vars(as_periodic(mesh, asked, drawn=True)) | {"film": film, "_recipe": recipe})
 
 
 def _is_layered(kind: str, parts: Any) -> bool:
@@ -131,7 +141,7 @@ def _of_parts(given: Dimensions, tables: Any) -> tuple[Mesh, dict[str, Any]]:
         own = {key: value for key, value in given.keys.items() if not spelled(key, _SAMPLE_KEYS)}
         tables = [own | {"shape": given.kind}]
         given.keys = {key: value for key, value in given.keys.items() if key not in own}
-    given.keys = check_keys(given.keys, [*_SAMPLE_KEYS, "cell_size", "part", "unit", "film"])
+    given.keys = check_keys(given.keys, [*_SAMPLE_KEYS, "cell_size", "part", "unit", "film", "periodic", "period"])
     mesh = assembled(given, Parts(tables, given, alone))
     return mesh, {key: value for key, value in given.keys.items() if key != "time_limit"} | {"part": tables}
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from femllg.errors import InputError
 from femllg.inputs.keys import check_keys
 from femllg.inputs.units import quantity
 from femllg.mesh.limits import require_room
+from femllg.mesh.periodic import Repetition
 from femllg.mesh.scale import coordinates, is_list, length
 from femllg.numerics.arrays import Floats
 
@@ -35,6 +36,7 @@ class Dimensions:
     format_1: bool = False  # whether to mesh without mirror planes, as for the checkpoints of that format
     expected_cells: float = 0
     common: tuple[str, ...] = ()  # keys that are read elsewhere, and are known here only to recognise them misspelt
+    repetition: Repetition = field(default_factory=Repetition)
 
     def allow(self, *names: str) -> None:
         self.keys = check_keys(self.keys, [*names, *self.common])
