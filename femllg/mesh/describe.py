@@ -53,7 +53,7 @@ def count_bodies(mesh: Any) -> int:
 def lattice_text(period: Sequence[float], unit: str, extent: Any = None) -> str:
     """Such as "along x every 30 nm, along y every 40 nm". With the mesh's `extent` (3,), it also gives the gaps."""
     found = []
-    for axis in np.flatnonzero(period):
+    for axis in np.flatnonzero(period).tolist():
         found.append(f"along {'xyz'[axis]} every {period[axis]:.6g} {unit}".strip())
         if extent is not None and not np.isclose(period[axis], extent[axis], rtol=1e-9, atol=0):
             found[-1] += f" (a gap of {period[axis] - extent[axis]:.4g})"

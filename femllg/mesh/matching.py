@@ -30,7 +30,8 @@ def fitted(points: Floats, faces: Ints, asked: Repetition, unit: str, drawn: boo
     points = points.copy()
     period = np.zeros(3)
     for axis in asked.axes:
-        period[axis] = _flatten_ends(points, axis, asked.pitches and asked.pitches[axis], slack[axis], unit)
+        given = asked.pitches[axis] if asked.pitches else None
+        period[axis] = _flatten_ends(points, axis, given, slack[axis], unit)
     pairs = {axis: node_pairs(points, axis, period[axis], slack) for axis in asked.axes}
     _align(points, pairs)
     ends = [Ends.of(points, faces, axis, period[axis], pairs[axis], float(slack.max())) for axis in asked.axes]

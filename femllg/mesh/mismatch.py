@@ -157,7 +157,7 @@ def _require_no_slit(ends: Ends, near: _Facing, unit: str) -> None:
     """A node that lies off its end's plane opens a wedge beside it, or, if it sticks out, a slit all over the end."""
     on_plane = near.depths <= ends.slack
     flat = on_plane.all(axis=2)
-    wedge = flat.any(axis=1) & on_plane.any(axis=2).all(axis=1) & (near.least <= ends.slack)
+    wedge = np.any(flat, axis=1) & (on_plane.sum(axis=2) > 0).all(axis=1) & (near.least <= ends.slack)
     wedge &= (near.cosine > _WEDGE) | _are_dents(ends, near, on_plane)
     slit = (near.cosine > _PARALLEL) & (near.most < _SLIT * near.edge) & (not len(ends.joined))
     if not (wedge | slit).any():
