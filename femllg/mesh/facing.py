@@ -23,7 +23,8 @@ class Overlaps(NamedTuple):
     """Polygons in which a face `a` and a face `b` overlap, as seen along the normal of `a`.
 
     `on_a` and `on_b` (polygons, corners, 3) are the barycentric coordinates of the corners in each face, and `areas`
-    (polygons, corners) the corners' weights in a rule that is exact for linear functions.
+    (polygons, corners) the corners' weights in a rule that is exact for linear functions. On a periodic mesh it may be
+    a copy of `b` that lies against `a`: the one that is moved by `shifts` (polygons, 3) periods.
     """
 
     a: Ints
@@ -31,32 +32,39 @@ class Overlaps(NamedTuple):
     on_a: Floats
     on_b: Floats
     areas: Floats
+    shifts: Ints
 
     @classmethod
     def of_whole_faces(cls, a: Ints, b: Ints, nodes_a: Ints, nodes_b: Ints, points: Floats) -> "Overlaps":
         """The overlaps of faces that have the same nodes (faces, 3), in any order."""
         thirds = np.linalg.norm(area_vectors(points[nodes_a]), axis=1) / 3
         same = (nodes_a[:, :, None] == nodes_b[:, None, :]).astype(float)
-        return cls(a, b, np.broadcast_to(np.eye(3), same.shape), same, np.repeat(thirds[:, None], 3, axis=1))
+        areas = np.repeat(thirds[:, None], 3, axis=1)
+        return cls(a, b, np.broadcast_to(np.eye(3), same.shape), same, areas, _unmoved(len(a)))
 
     def where(self, kept: Bools) -> "Overlaps":
         if kept.all():
             return self
-        return Overlaps(self.a[kept], self.b[kept], self.on_a[kept], self.on_b[kept], self.areas[kept])
+        return Overlaps(*(part[kept] for part in self))
+
+
+def _unmoved(count: int) -> Ints:
+    return np.zeros((count, 3), np.int16)
 
 
 def joined(parts: list[Overlaps]) -> Overlaps:
     """All the polygons. Those with fewer corners repeat their last, with no weight."""
     parts = [part for part in parts if len(part.a)]
     if not parts:
-        return Overlaps(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3, 3)), np.zeros((0, 3, 3)), np.zeros((0, 3)))
+        sides, corners_in_face = np.zeros(0, int), np.zeros((0, 3, 3))
+        return Overlaps(sides, sides, corners_in_face, corners_in_face, np.zeros((0, 3)), _unmoved(0))
     corners = max(part.areas.shape[1] for part in parts)
     padded = []
-    for a, b, on_a, on_b, areas in parts:
+    for a, b, on_a, on_b, areas, shifts in parts:
         if more := corners - areas.shape[1]:
             on_a, on_b = (np.pad(on, ((0, 0), (0, more), (0, 0)), "edge") for on in (on_a, on_b))
             areas = np.pad(areas, ((0, 0), (0, more)))
-        padded.append((a, b, on_a, on_b, areas))
+        padded.append((a, b, on_a, on_b, areas, shifts))
     return Overlaps(*map(np.concatenate, zip(*padded, strict=True)))
 
 
@@ -65,10 +73,10 @@ def area_vectors(faces: Floats) -> Floats:
     return np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0]) / 2
 
 
-def overlaps(first: Floats, second: Floats, reach: float) -> Overlaps:
+def overlaps(first: Floats, second: Floats, reach: float, originals: Ints | None = None) -> Overlaps:
     """The overlaps of the `first` faces with those of the `second` that lie at most `reach` in front of them.
 
-    A face that is hidden behind a nearer one is left out.
+    A face that is hidden behind a nearer one is left out. If the `second` are copies, `originals` says of which faces.
     """
     vectors = area_vectors(first), area_vectors(second)
     normal, other = (v / np.linalg.norm(v, axis=1, keepdims=True) for v in vectors)
@@ -79,16 +87,17 @@ def overlaps(first: Floats, second: Floats, reach: float) -> Overlaps:
     near = near[:, np.einsum("ij,ij->i", normal[near[0]], other[near[1]]) < OPPOSED]
     found = joined([polygons(first, second, *some) for some in np.array_split(near, near.shape[1] // _CHUNK + 1, 1)])
     a, b = found.a, found.b
+    original = b if originals is None else originals[b]
     weights = found.areas / found.areas.sum(axis=1, keepdims=True)
     span = np.einsum("pc,pcv,pvx->px", weights, found.on_b, second[b])
     span -= np.einsum("pc,pcv,pvx->px", weights, found.on_a, first[a])
     gap = np.einsum("ij,ij->i", span, normal[a])
     # Two meshes of one curved surface cross each other, by up to their size times the angle between them.
     slack = (radius[a] + other_radius[b]) * (np.linalg.norm(normal[a] + other[b], axis=1) + 1e-6)
-    slack = np.maximum(_by_face(np.maximum, a, slack, 0.0), _by_face(np.maximum, b, slack, 0.0))
+    slack = np.maximum(_by_face(np.maximum, a, slack, 0.0), _by_face(np.maximum, original, slack, 0.0))
     kept = (gap >= -slack) & (gap <= reach * (1 + 1e-3) + np.minimum(slack, 0.1 * radius[a]))
     distance = np.where(kept, np.abs(gap), np.inf)
-    nearest = np.minimum(_by_face(np.minimum, a, distance, np.inf), _by_face(np.minimum, b, distance, np.inf))
+    nearest = np.minimum(_by_face(np.minimum, a, distance, np.inf), _by_face(np.minimum, original, distance, np.inf))
     kept &= distance <= 1.5 * nearest + slack
     return found.where(kept)
 
@@ -102,7 +111,8 @@ def polygons(first: Floats, second: Floats, a: Ints, b: Ints) -> Overlaps:
     corners = _clipped(np.concatenate([seen, np.broadcast_to(np.eye(3), seen.shape)], axis=2))
     shares = _shares(corners[:, :, :2])
     areas = shares * np.linalg.norm(vectors, axis=1)[:, None]
-    return Overlaps(a, b, corners[:, :, :3], corners[:, :, 3:], areas).where(shares.sum(axis=1) > _SLIVER)
+    found = Overlaps(a, b, corners[:, :, :3], corners[:, :, 3:], areas, _unmoved(len(a)))
+    return found.where(shares.sum(axis=1) > _SLIVER)
 
 
 def corner_rule(cells: Ints, nodes: int, found: Overlaps) -> tuple[Ints, Floats, "csr_array", "csr_array"]:

@@ -22,14 +22,15 @@ class Ties(NamedTuple):
 
 def ties_of(mesh: Mesh, joined: Meeting) -> Ties | None:
     """`joined` are the faces across which m is continuous. None if each node is an unknown of its own."""
+    return ties_between(mesh, copies(joined, len(mesh.points)))
+
+
+def ties_between(mesh: Mesh, same_node: Ints) -> Ties | None:
+    """The same, from a label for each node which it shares with the copies that have its m."""
     if not mesh.periodic:
         return Ties.within_one_cell(columns(mesh)) if mesh.film else None
     count = len(mesh.points)
-    pairs = joined.nodes.transpose(0, 2, 1).reshape(-1, 2)
-    if mesh.film:
-        pairs = np.concatenate([pairs, upright_edges(mesh)])
-    groups = topology.components(pairs, count)[1]
-    same_node = copies(joined, count)
+    groups = topology.components(same_node[upright_edges(mesh)], count)[1][same_node] if mesh.film else same_node
     shifts = np.zeros((count, 3), np.int8)
     for axis in np.flatnonzero(mesh.period):
         # A column counts as a whole, since only a part of its height may meet a copy.

@@ -12,7 +12,6 @@ from femllg.inputs.settings import DemagSettings
 from femllg.inputs.slips import formula_slips
 from femllg.mesh import Mesh
 from femllg.mesh.columns import columns
-from femllg.mesh.lattice import meeting_faces
 from femllg.model.changes import changed_materials
 from femllg.model.current import Conductor
 from femllg.model.doubts import material_doubts, table_doubts
@@ -23,7 +22,7 @@ from femllg.model.material import Course, Materials, cell_constants, courses, ma
 from femllg.model.resolution import resolution_warnings
 from femllg.model.space import Space
 from femllg.model.tables import Tables
-from femllg.model.ties import ties_of
+from femllg.model.ties import ties_between
 from femllg.numerics.arrays import Floats
 from femllg.simulation.digest import digest
 from femllg.states import initial_state
@@ -56,7 +55,7 @@ class Problem:
         cuts = Interfaces(interfaces, magnet, mesh)
         self.mesh, self.given_nodes = cuts.mesh, nodes[cuts.old_nodes]  # the index in the given mesh of each node
         self.conductor = Conductor(mesh, materials, np.flatnonzero(magnetic))
-        ties = ties_of(self.mesh, meeting_faces(self.mesh))
+        ties = ties_between(self.mesh, cuts.copies)
         frozen = self.constants["frozen"] != 0
         self.space = Space(self.mesh, self.constants["Ms"], ties, frozen)
         if frozen.any():

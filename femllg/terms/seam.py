@@ -68,7 +68,7 @@ def _finer_side_first(mesh: Mesh, contact: Overlaps) -> tuple[Overlaps, Ints]:
     swap = (np.bincount(pair, contact.areas.sum(axis=1) * (size_a - size_b)) > 0)[pair]
     a, b = np.where(swap, sides[::-1], sides)
     on_a, on_b = np.where(swap[:, None, None], [contact.on_b, contact.on_a], [contact.on_a, contact.on_b])
-    return Overlaps(a, b, on_a, on_b, contact.areas), pair
+    return contact._replace(a=a, b=b, on_a=on_a, on_b=on_b), pair
 
 
 def _direction(mesh: Mesh, sides: Ints) -> Ints:

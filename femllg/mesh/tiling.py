@@ -1,0 +1,53 @@
+"""Several cells of a periodic mesh as one mesh."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from femllg.mesh import topology
+from femllg.mesh.lattice import Meeting, meeting_faces, period_of
+from femllg.mesh.mesh import Mesh
+from femllg.numerics.arrays import Floats, Ints
+
+
+class Tiling(NamedTuple):
+    """Values at the nodes of one cell become `values[nodes]`; those of a Bloch wave, times exp(i k·offsets)."""
+
+    mesh: Mesh  # its cells are those of the first copy, then those of the second, and so on
+    nodes: Ints  # the node of the one cell of which each node is a copy
+    offsets: Floats  # (nodes, 3): the lattice vector in metres from that node to it
+
+
+def tiled(mesh: Mesh, counts: Sequence[int], joined: Meeting | None = None) -> Tiling:
+    """So many copies along x, y and z, which share the nodes of the faces `joined`.
+
+    By default those are the faces at which a region meets itself, since m may jump between two regions.
+    """
+    if joined is None:
+        joined = meeting_faces(mesh)
+        joined = joined.where(np.equal(*mesh.tags[joined.cells].T))
+    size = len(mesh.points)
+    places = np.indices(tuple(counts)).reshape(3, -1).T
+    starts = size * np.arange(len(places)).reshape(counts)
+    pairs = [np.zeros((0, 2), int)]
+    for axis in range(3):
+        earlier, later = (np.delete(starts, end, axis).reshape(-1, 1) for end in (-1, 0))
+        low, high = joined.nodes[joined.axis == axis].transpose(1, 0, 2).reshape(2, -1)
+        pairs.append(np.column_stack([(later + low).ravel(), (earlier + high).ravel()]))
+    label = topology.components(np.concatenate(pairs), size * len(places))[1]
+    copy, nodes = np.divmod(np.unique(label, return_index=True)[1], size)
+
+    def repeated(corners: Ints) -> Ints:
+        return label[starts.reshape(-1, 1, 1) + corners].reshape(-1, corners.shape[1]).astype(np.int32)
+
+    whole = Mesh._from_parts(
+        points=mesh.points[nodes] + places[copy] * mesh.period,
+        cells=repeated(mesh.cells),
+        tags=np.tile(mesh.tags, len(places)),
+        surfaces={name: repeated(faces) for name, faces in mesh.surfaces.items()},
+        point_data={name: values[nodes] for name, values in mesh.point_data.items()},
+        period=tuple(float(pitch * count) for pitch, count in zip(mesh.period, counts, strict=True)),
+        **{key: getattr(mesh, key) for key in ("unit", "scale", "regions", "surface_tags", "orientations", "film")},
+    )
+    return Tiling(whole, nodes, places[copy] * period_of(mesh))
