@@ -113,16 +113,18 @@ class DemagSettings(_Settings):
     remove_charges: Mapping[str, Any] | None = None
 
     @classmethod
-    def parse(cls, keys: Mapping[str, Any] | bool | None, point: bool) -> "DemagSettings":
+    def parse(cls, keys: Mapping[str, Any] | bool | None, point: bool, bulk: bool = False) -> "DemagSettings":
+        """`bulk` says that the mesh is periodic along all three axes."""
         given = cls._given({"enabled": keys} if isinstance(keys, bool) else keys, "demag")
         enabled = flag(given.get("enabled", not point or "factors" in given), "demag.enabled")
         tolerance = demag_tolerance(given.get("tolerance", DEMAG_TOLERANCE))
         if "remove_charges" in given and (point or not enabled):
             raise InputError("demag.remove_charges: this needs a mesh with the stray field on. Leave it out.")
-        if not point:
+        if not (point or (bulk and "factors" in given)):
             if "factors" in given:
                 raise InputError(
-                    "demag.factors: only a point takes factors. A mesh gets its stray field from its shape."
+                    "demag.factors: only a point takes factors, or a mesh that is periodic along x, y and z. Any other "
+                    "mesh gets its stray field from its shape."
                 )
             return cls(enabled, tolerance, None, given.get("remove_charges"))
         if "factors" not in given:
@@ -132,4 +134,9 @@ class DemagSettings(_Settings):
         factors = given["factors"]
         if not isinstance(factors, list | tuple | np.ndarray) or len(factors) != 3:
             raise InputError(f"demag.factors: expected [Nx, Ny, Nz], not {factors!r:.60}.")
-        return cls(enabled, tolerance, [within(factor, "demag.factors", 0, 1) for factor in factors])
+        return cls(
+            enabled,
+            tolerance,
+            [within(factor, "demag.factors", 0, 1) for factor in factors],
+            given.get("remove_charges"),
+        )

@@ -108,3 +108,8 @@ def period_of(mesh: Mesh) -> Floats:
 def nearest_copy(vectors: Floats, period: Floats) -> Floats:
     """Each of the vectors (..., axes) less the whole periods that make it shortest."""
     return vectors - period * np.rint(vectors / np.where(period > 0, period, np.inf))
+
+
+def in_first_zone(k: Floats, period: Floats) -> Floats:
+    """The shortest wave vector (3,) that has the same phases from cell to cell."""
+    return nearest_copy(k, 2 * np.pi / np.where(period > 0, period, np.inf))

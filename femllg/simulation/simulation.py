@@ -107,7 +107,7 @@ class Simulation(Driver):
         m, demag, solver, surface_anisotropy, interfaces = scoped(
             (m, demag, solver, surface_anisotropy, interfaces), self._scope
         )
-        self.demag = DemagSettings.parse(demag, mesh.is_point)
+        self.demag = DemagSettings.parse(demag, mesh.is_point, all(mesh.period))
         settings = SolverSettings.parse(solver)
         threads = _thread_count(threads)
         problem = Problem(mesh, material, self.demag, terms, surface_anisotropy, interfaces)

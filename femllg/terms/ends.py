@@ -24,6 +24,11 @@ _CHUNK = 200_000  # cells whose quadrature points are held at a time
 def removed_charges(space: Space, given: Any) -> FixedField:
     """The field of the charge −Ms m·n on each end that `given` names, with the m that it gives for that end."""
     keys = Keys(given, _SIDES, _NAME)
+    if space.mesh.periodic:
+        raise InputError(
+            f"{_NAME}: works only on an open mesh. The charges at the ends of a periodic one would fill a whole line "
+            "or plane. Leave out either this or periodic."
+        )
     if not keys:
         raise InputError(f"{_NAME}: give m at each end, such as {{ xmin = [1, 0, 0], xmax = [-1, 0, 0] }}.")
     H = sum((_of_end(space, side, m) for side, m in keys.items()), np.zeros((space.nodes, 3)))

@@ -70,7 +70,8 @@ def material_terms(space: Space, constants: Mapping[str, Floats], courses: Mappi
 def stray_terms(space: Space, demag: DemagSettings) -> list[Term]:
     if not demag.enabled:
         return []
-    stray = DemagFactors(space, demag.factors) if demag.factors else Stray(space, demag.tolerance)
+    on_point = space.mesh.is_point and demag.factors
+    stray = DemagFactors(space, on_point) if on_point else Stray(space, demag.tolerance, demag.factors)
     return [stray] if demag.remove_charges is None else [stray, removed_charges(space, demag.remove_charges)]
 
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from femllg.constants import MU0
 from femllg.errors import InputError, SolverError
+from femllg.mesh.lattice import in_first_zone
 from femllg.model.space import Space
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Numbers
 from femllg.numerics.linalg.operator import Couplings
-from femllg.terms.demag.method import InSpace
-from femllg.terms.sheets.method import InPlane
+from femllg.terms.demag.method import InLattice, InSpace
+from femllg.terms.lattice.gaussians import LONGEST_WAVE
+from femllg.terms.sheets.method import InPeriodicPlane, InPlane
 from femllg.terms.sheets.prisms import sheets_of
 from femllg.terms.term import LinearTerm, NonLocalTerm, Progress, WaveField
 
@@ -27,12 +29,13 @@ class Stray(NonLocalTerm):
 
     name = "demag"
 
-    def __init__(self, space: Space, tolerance: float) -> None:
+    def __init__(self, space: Space, tolerance: float, factors: list[float] | None = None) -> None:
+        """`factors` are those of a sample that is filled by a lattice with three periodic axes."""
         super().__init__(space)
         self.tolerance = tolerance
         self.ready = False
         self._lowest_energy = -max(tolerance / 10, _ROUNDING) * MU0 / 2 * float(space.lump(space.Ms**2).sum())
-        self._method = _method_for(space, tolerance)
+        self._method = _method_for(space, tolerance, factors)
 
     def set_up(self, progress: Progress) -> None:
         self._method.set_up(progress)
@@ -50,7 +53,18 @@ class Stray(NonLocalTerm):
         It maps the complex m at the unknowns to the complex field there, and is Hermitian in the inner product of the
         moments. At k = 0 it is `apply`. Nothing of the set-up is repeated.
         """
-        return self._method.at_wave_vector(k)
+        assert isinstance(self._method, InLattice | InPeriodicPlane)
+        k = in_first_zone(k, self.space.period)
+        if (abs(k) * self.space.period).max() * LONGEST_WAVE > 1:
+            return self._method.at_wave_vector(k)
+
+        def of_parts(m: Numbers) -> Numbers:
+            H = np.empty((2, *m.shape))
+            self.apply(m.real, H[0])
+            self.apply(m.imag, H[1])
+            return H[0] + 1j * H[1]
+
+        return of_parts
 
     def energy_in(self, m: Floats, H: Floats) -> float:
         energy = super().energy_in(m, H)
@@ -66,15 +80,21 @@ class Stray(NonLocalTerm):
         return self._method.field_at(m, points)
 
 
-def _method_for(space: Space, tolerance: float) -> InPlane | InSpace:
+def _method_for(
+    space: Space, tolerance: float, factors: list[float] | None
+) -> InPlane | InSpace | InPeriodicPlane | InLattice:
     """A few films fit the plane's grids badly: a long strip that lies askew, or grains of many different heights."""
-    sheets = sheets_of(space) if space.mesh.film and not space.mesh.periodic else None
+
+    def of_tetrahedra() -> InSpace | InLattice:
+        return InLattice(space, tolerance, factors) if space.mesh.periodic else InSpace(space, tolerance)
+
+    sheets = sheets_of(space) if space.mesh.film and not space.period[2] else None
     if sheets is None:
-        return InSpace(space, tolerance)
-    in_plane = InPlane(space, sheets, tolerance)
+        return of_tetrahedra()
+    in_plane = (InPeriodicPlane if space.mesh.periodic else InPlane)(space, sheets, tolerance)
     if in_plane.expected_memory() > max(_HEAVY_NODE * len(space.mesh.points), _HEAVY_FILM):
         with suppress(InputError):  # its cells may be too flat for tetrahedra
-            in_space = InSpace(space, tolerance)
+            in_space = of_tetrahedra()
             if 2 * in_space.expected_memory() < in_plane.expected_memory():
                 return in_space
     return in_plane

@@ -49,7 +49,7 @@ def test_a_layer_is_coupled_to_its_own_copies():
     assert energies(simulation(supercell(mesh, (1, 1, 2)), m=steps, interfaces=table))["interface"] * 1e21 == (
         pytest.approx(24)
     )
-    with pytest.raises(InputError, match="no other layer or copy of itself within 500 pm|within 0.5 nm"):
+    with pytest.raises(InputError, match=r"no other layer or copy of itself within (500 pm|0.5 nm)"):
         simulation(mesh, interfaces=table | {"max_gap": "0.5 nm"})
 
 

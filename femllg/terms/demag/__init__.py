@@ -24,7 +24,7 @@ The set-up, in order
     limits          Asks for finer quadrature on awkward cells, and refuses those that are too flat.
     accuracy        Turns the tolerance into reaches and quadrature orders.
     plan, grid      Choose the grids from counted work; `memory` refuses a plan that will not fit.
-    lattice         Brings the grid in step with a regular mesh, and orders its nodes.
+    regular         Brings the grid in step with a regular mesh, and orders its nodes.
     repeats         Finds the rows that are then equal, so that each is built and stored once.
     level           Builds each level from the next two.
     near            C. `elements` sorts them into a `tree`, `pattern` finds the blocks, and `chunks` lists the pairs and
@@ -37,6 +37,9 @@ An evaluation, in single precision
     blocks          C m.
     projection      Q m, and Qᵀ of the potential.
     convolution     K.
+
+A periodic mesh has one level, in `periodic`. `halo` gives it the copies of the elements and a grid that divides the
+period, and `lattice_sum` its kernel. The package `terms/lattice` has the method.
 
 `probe` gives the field at other points, by a tree code of its own, and `workers` shares work among threads. The kernels
 use the short vectors of `numerics/linalg/lanes.py`, which make them three to five times as fast as plain loops (see

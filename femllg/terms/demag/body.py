@@ -10,6 +10,7 @@ from femllg.numerics.compiled import serial
 from femllg.terms.demag.accuracy import STRONG_CONTRAST
 from femllg.terms.demag.charges import Charges, cross, difference, dot, find_charges, moments, spheres
 from femllg.terms.demag.plan import Sites
+from femllg.terms.lattice.copies import Copies
 
 
 class Body(NamedTuple):
@@ -20,13 +21,14 @@ class Body(NamedTuple):
     centre: Floats  # m
     length_unit: float  # m
     Ms_unit: float  # A/m
+    copies: Copies | None = None  # in a periodic mesh, the node of the lattice that each node is
 
     def renumbered(self, order: Ints) -> "Body":
         """With its nodes in the given order."""
         return self._replace(points=self.points[order], cells=np.argsort(order).astype(np.int32)[self.cells])
 
     def charges(self) -> Charges:
-        return find_charges(self.cells, self.Ms, len(self.points))
+        return find_charges(self.cells, self.Ms, len(self.points), self.copies)
 
     def sites(self, charges: Charges) -> Sites:
         count = len(self.points)

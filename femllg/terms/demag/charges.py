@@ -12,6 +12,7 @@ import numpy as np
 from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.numerics.compiled import inlined, serial
 from femllg.numerics.linalg.lanes import Vector, load8
+from femllg.terms.lattice.copies import Copies
 
 Triple = tuple[float, float, float]
 
@@ -124,10 +125,16 @@ def _jumps(cells: Ints, Ms: Floats, starts: Ints, members: Ints, jumps: Floats) 
                     break
 
 
-def find_charges(cells: Ints, Ms: Floats, count: int) -> Charges:
-    """The elements of positively oriented cells on `count` nodes: every cell, then every charged face."""
+def find_charges(cells: Ints, Ms: Floats, count: int, copies: Copies | None = None) -> Charges:
+    """The elements of positively oriented cells on `count` nodes: every cell, then every charged face.
+
+    In a periodic mesh, `copies` says which node of the lattice each node is.
+    """
     jumps = np.empty((len(cells), 4))
     _jumps(cells, Ms, *incidence(cells, count), jumps)
+    if copies is not None:
+        cell, face = _joined_faces(cells, jumps == Ms[:, None], copies)
+        jumps[cell, face] -= Ms[cell[:, ::-1]]
     cell, face = np.nonzero(jumps > _ROUNDING * Ms[:, None])
     faces = cells[cell[:, None], FACES[:, [0, 1, 2, 0]][face]]
     strength = np.concatenate([Ms, jumps[cell, face]])
@@ -138,6 +145,19 @@ def find_charges(cells: Ints, Ms: Floats, count: int) -> Charges:
         cluster=np.full(len(strength), NO_CLUSTER, np.int32),
         in_patch=np.zeros(len(strength), bool),
     )
+
+
+def _joined_faces(cells: Ints, outer: Bools, copies: Copies) -> tuple[Ints, Ints]:
+    """The cells and faces (pairs, 2) of those `outer` faces (cells, 4) that are one face of the lattice."""
+    cell, face = np.nonzero(outer)
+    corners = cells[cell[:, None], FACES[face]]
+    shifts = copies.shifts[corners].astype(np.int64)
+    shifts -= shifts.min(axis=1, keepdims=True)
+    keys = np.sort(8 * copies.origin[corners].astype(np.int64) + shifts @ np.array([4, 2, 1]), axis=1)
+    order = np.lexsort(keys.T)
+    first = np.flatnonzero((keys[order[1:]] == keys[order[:-1]]).all(axis=1))
+    pairs = order[first[:, None] + np.arange(2)]
+    return cell[pairs], face[pairs]
 
 
 def spheres(points: Floats, nodes: Ints) -> Floats:

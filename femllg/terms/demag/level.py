@@ -29,12 +29,11 @@ def build_level(sites: Sites, charges: Charges, plan: Plan, report: Report, name
 
     total = plan.total.cost
     done = plan.work.cost / total
-    near, original = _near(points, charges, labels, plan, within(report, 0, 0.9 * done))
-    arrays: Arrays = {name + key: array for key, array in zip(_NEAR, near, strict=True)}
+    arrays, original = near_arrays(points, charges, labels, plan, within(report, 0, 0.9 * done), name)
     arrays[f"{name}spacing"] = np.array([plan.grid.spacing])
     arrays[f"{name}shape"] = np.array(plan.grid.shape)
     rest, *grouped = members(labels, len(plan.groups))
-    arrays |= _project(points, charges.take(rest), original, plan, within(report, 0.9 * done, done), f"{name}own.")
+    arrays |= window_arrays(points, charges.take(rest), original, plan, within(report, 0.9 * done, done), f"{name}own.")
     filled = [(*group, elements) for group, elements in zip(plan.groups, grouped, strict=True) if len(elements)]
     arrays[f"{name}groups"] = np.array([len(filled)])
     for index, (nodes, finer, elements) in enumerate(filled):
@@ -42,7 +41,7 @@ def build_level(sites: Sites, charges: Charges, plan: Plan, report: Report, name
         prefix = f"{name}{index}/"
         arrays[f"{prefix}nodes"] = nodes
         unshared = np.arange(len(nodes))
-        arrays |= _project(points[nodes], inside, unshared, plan, within(report, done, done), f"{prefix}coarse.")
+        arrays |= window_arrays(points[nodes], inside, unshared, plan, within(report, done, done), f"{prefix}coarse.")
         start = done
         done = min(done + finer.total.cost / total, 1.0)
         arrays |= build_level(sites.take(nodes), inside, finer, within(report, start, done), prefix)
@@ -64,21 +63,28 @@ def _group_labels(charges: Charges, plan: Plan, node_count: int) -> Ints:
     return labels
 
 
-def _near(points: Floats, charges: Charges, labels: Ints, plan: Plan, report: Report) -> tuple[BlockRows, Ints]:
+def near_arrays(
+    points: Floats, charges: Charges, labels: Ints, plan: Plan, report: Report, name: str
+) -> tuple[Arrays, Ints]:
     """C, and for each node the first whose window it can share."""
     elements, tree = sorted_elements(points, charges, labels, plan.grid, plan.accuracy)
-    stars = stars_of(elements) if plan.in_step and not charges.in_patch.any() else None
+    stars = stars_of(elements, plan.grid) if plan.in_step and not charges.in_patch.any() else None
     near = near_part(elements, tree, stars, plan.grid, plan.accuracy, report)
-    return near, np.arange(len(points)) if stars is None else first_like_star(stars)
+    arrays = {name + key: array for key, array in zip(_NEAR, near, strict=True)}
+    return arrays, np.arange(len(points)) if stars is None else first_like_star(stars)
 
 
-def _project(points: Floats, charges: Charges, original: Ints, plan: Plan, report: Report, name: str) -> Arrays:
+def window_arrays(points: Floats, charges: Charges, original: Ints, plan: Plan, report: Report, name: str) -> Arrays:
     D = moments(points, charges, np.float64)
-    rows, windows = node_windows(plan.grid.coordinates(points), charges.nodes, D, original, report)
+    rows, windows = node_windows(plan.grid.knots(plan.grid.coordinates(points)), charges.nodes, D, original, report)
     return {f"{name}rows": rows} | {name + key: array for key, array in windows._asdict().items()}
 
 
-def _windows(arrays: Arrays, name: str) -> tuple[Ints, Windows]:
+def stored_near_part(arrays: Arrays, name: str) -> SymmetricBlocks:
+    return SymmetricBlocks(BlockRows(*(arrays[name + key] for key in _NEAR)))
+
+
+def stored_windows(arrays: Arrays, name: str) -> tuple[Ints, Windows]:
     return arrays[f"{name}rows"], Windows(*(arrays[name + key] for key in Windows._fields))
 
 
@@ -88,7 +94,7 @@ class _Group:
     def __init__(self, arrays: Arrays, name: str, spacing: float) -> None:
         self.nodes = arrays[f"{name}nodes"]
         self.level = Level(arrays, name)
-        rows, windows = _windows(arrays, f"{name}coarse.")
+        rows, windows = stored_windows(arrays, f"{name}coarse.")
         box = windows.box.copy()
         low = box[:, :3].min(axis=0)
         high = (box[:, :3] + box[:, 3:]).max(axis=0)
@@ -121,8 +127,8 @@ class Level:
     def __init__(self, arrays: Arrays, name: str = "") -> None:
         shape = tuple(arrays[f"{name}shape"].tolist())
         spacing = float(arrays[f"{name}spacing"][0])
-        self.near = SymmetricBlocks(BlockRows(*(arrays[name + key] for key in _NEAR)))
-        self.projection = Projection(*_windows(arrays, f"{name}own."), shape)
+        self.near = stored_near_part(arrays, name)
+        self.projection = Projection(*stored_windows(arrays, f"{name}own."), shape)
         self.convolution = convolution_for(shape, spacing)
         self.groups = [_Group(arrays, f"{name}{index}/", spacing) for index in range(arrays[f"{name}groups"][0])]
 

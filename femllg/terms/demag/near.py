@@ -78,7 +78,7 @@ class _Assembly:
         self.report = report
         self.accuracy = accuracy
         self.rules = rules_for(accuracy.refinement)
-        self.windows = element_windows(elements.points, elements.nodes, within(report, 0, _WINDOWS_SHARE))
+        self.windows = element_windows(grid.knots(elements.points), elements.nodes, within(report, 0, _WINDOWS_SHARE))
         self.table = table = precorrection.kernel_table(elements, grid)
         self.exact_scratch = per_thread(pairs.scratch)
         self.grid_scratch = per_thread(lambda: precorrection.scratch(table))

@@ -13,12 +13,12 @@ from femllg.terms.demag.accuracy import Accuracy, accuracy_for
 from femllg.terms.demag.body import Body, checked_body
 from femllg.terms.demag.charges import Charges
 from femllg.terms.demag.flatness import shapes_of, with_clusters
-from femllg.terms.demag.lattice import repeating_order
 from femllg.terms.demag.level import Level, build_level
 from femllg.terms.demag.limits import extra_refinement
 from femllg.terms.demag.memory import peak_bytes, require_room
 from femllg.terms.demag.plan import make_plan
 from femllg.terms.demag.probe import field_of
+from femllg.terms.demag.regular import repeating_order
 from femllg.terms.demag.sharpening import Sharpening, build_sharpening, sharpen
 from femllg.terms.demag.store import Arrays, entry_name, stored_or_built
 from femllg.terms.demag.workers import Report
@@ -37,7 +37,7 @@ def estimate_memory(positions: Floats, cells: Ints, Ms: Floats, tolerance: float
     return peak_bytes(charges, make_plan(body.sites(charges), accuracy_for(tolerance)))
 
 
-def _fitted(body: Body, accuracy: Accuracy) -> tuple[Charges, Accuracy]:
+def fitted(body: Body, accuracy: Accuracy) -> tuple[Charges, Accuracy]:
     """The charges and the accuracy, as the shapes of the cells need them."""
     shapes = shapes_of(body)
     charges = with_clusters(body, body.charges(), shapes)
@@ -47,7 +47,7 @@ def _fitted(body: Body, accuracy: Accuracy) -> tuple[Charges, Accuracy]:
 def _build(body: Body, accuracy: Accuracy, report: Report) -> Arrays:
     order = repeating_order(body.points, body.cells)
     body = body.renumbered(order)
-    charges, accuracy = _fitted(body, accuracy)
+    charges, accuracy = fitted(body, accuracy)
     sites = body.sites(charges)
     plan = make_plan(sites, accuracy)
     require_room(peak_bytes(charges, plan), len(body.points))
@@ -101,15 +101,15 @@ class StrayField:
             )
         x = self._x
         y = self._y
-        scale = _to_single(np.ascontiguousarray(m, np.float64), self._order, y)
+        scale = to_single(np.ascontiguousarray(m, np.float64), self._order, y)
         if not math.isfinite(scale):
             out[...] = np.nan  # and keep it out of the buffers
             return
         sharpen(self._sharpening, y, x)
         self.level.multiply(x, y)
-        _weigh(self._factors, y)
+        weigh(self._factors, y)
         sharpen(self._sharpening, y, x)
-        _to_double(x, scale, self._order, out)
+        to_double(x, scale, self._order, out)
 
     def field_at(self, m: Floats, points: Floats) -> Floats:
         """The field in A/m, (k, 3), of the linearly interpolated m (nodes, 3) at any points (k, 3) in metres.
@@ -130,7 +130,7 @@ class StrayField:
 
 
 @serial
-def _to_single(m: Floats, order: Ints, out: Floats) -> float:
+def to_single(m: Floats, order: Ints, out: Floats) -> float:
     """Put m/scale in single precision, and return the scale: a power of two, or NaN if m is not finite."""
     largest = nan_if_not_finite = 0.0
     for i in range(len(m)):
@@ -146,14 +146,14 @@ def _to_single(m: Floats, order: Ints, out: Floats) -> float:
 
 
 @serial
-def _weigh(factors: Floats, y: Floats) -> None:
+def weigh(factors: Floats, y: Floats) -> None:
     for i in range(len(y)):
         for axis in range(4):
             y[i, axis] *= np.float32(factors[i])
 
 
 @serial
-def _to_double(x: Floats, scale: float, order: Ints, out: Floats) -> None:
+def to_double(x: Floats, scale: float, order: Ints, out: Floats) -> None:
     for i in range(len(x)):
         for axis in range(3):
             out[order[i], axis] = x[i, axis] * scale

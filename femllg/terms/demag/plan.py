@@ -16,7 +16,7 @@ from femllg.numerics.arrays import Floats, Ints
 from femllg.terms.demag.accuracy import Accuracy
 from femllg.terms.demag.convolution import convolution_cost
 from femllg.terms.demag.grid import ORDER, SKEW, Grid, grid_around, shape_for
-from femllg.terms.demag.lattice import lattice_of
+from femllg.terms.demag.regular import lattice_of
 
 # Every number here steers only which grid is chosen, or when the reach is widened. Odd last digits keep regular meshes
 # off the thresholds, where rounding would decide.
@@ -127,20 +127,25 @@ def _frame(points: Floats) -> Floats:
         frames.append(np.array([axis, second, np.cross(axis, second)]))
     extents = [np.ptp(np.einsum("ij,kj->ki", frame, points), axis=0) for frame in frames]
     best = int(extents[-1].prod() < _TURN_GAIN * extents[0].prod())
-    frame = frames[best][np.argsort(extents[best] * (1 + 1e-6 * np.arange(3)))[[1, 0, 2]]]
+    return in_order(frames[best], extents[best])
+
+
+def in_order(frame: Floats, extents: Floats) -> Floats:
+    """The axes of a frame by the body's extents along them: middle, shortest, longest."""
+    frame = frame[np.argsort(extents * (1 + 1e-6 * np.arange(3)))[[1, 0, 2]]]
     frame = frame * np.sign(frame @ SKEW)[:, None]
     frame[1] *= np.sign(np.linalg.det(frame))  # a mirror would turn the cells inside out
     return frame
 
 
-class _Estimator:
+class Estimator:
     """Estimates of the work that some nodes make."""
 
-    def __init__(self, sites: Sites, accuracy: Accuracy) -> None:
+    def __init__(self, sites: Sites, accuracy: Accuracy, frame: Floats | None = None) -> None:
         self.points = sites.points
         self.radii = sites.radii
         self.accuracy = accuracy
-        self.frame = _frame(self.points)
+        self.frame = _frame(self.points) if frame is None else frame
         self.turned = np.einsum("ij,kj->ki", self.frame, self.points)
         self.turned -= self.turned.min(axis=0)
         self.extent = self.turned.max(axis=0)
@@ -244,7 +249,7 @@ def members(labels: Ints, count: int) -> list[Ints]:
 
 def make_plan(sites: Sites, accuracy: Accuracy) -> Plan:
     """The cheapest plan found."""
-    estimator = _Estimator(sites, accuracy)
+    estimator = Estimator(sites, accuracy)
     spacing, work = estimator.single_grid()
     best = _GROUP_GAIN * work.cost
     chosen: list[Ints] = []
@@ -265,7 +270,7 @@ def make_plan(sites: Sites, accuracy: Accuracy) -> Plan:
                 cost = shared.cost
                 for nodes in groups:
                     if cost < best and nodes.tobytes() not in known:
-                        known[nodes.tobytes()] = _Estimator(sites.take(nodes), accuracy).single_grid()[1].cost
+                        known[nodes.tobytes()] = Estimator(sites.take(nodes), accuracy).single_grid()[1].cost
                     cost += known.get(nodes.tobytes(), math.inf)
                 if cost < best:
                     best = cost

@@ -17,11 +17,11 @@ _SPARE = 8  # points past the end of the table's last axis, since whole vectors 
 
 def kernel_table(elements: Elements, grid: Grid) -> Floats:
     """K about its centre, out to the greatest offset between the windows of a near pair."""
-    farthest = int(2 * (elements.reach[:, 3] + elements.radii).max()) + ORDER + 1
+    farthest = int(2 * (elements.reach[:, 3] + elements.radii).max() / min(grid.stretch)) + ORDER + 1
     half = np.minimum(grid.shape, farthest)
     ends = half + np.array([1, 1, 1 + _SPARE])
     offsets = [np.abs(np.arange(-count, end)) for count, end in zip(half, ends, strict=True)]
-    return np.ascontiguousarray(lattice_kernel(tuple(ends)).astype(np.float32)[np.ix_(*offsets)])
+    return np.ascontiguousarray(lattice_kernel(tuple(ends), grid.stretch).astype(np.float32)[np.ix_(*offsets)])
 
 
 class Scratch(NamedTuple):

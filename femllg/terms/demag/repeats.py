@@ -13,6 +13,7 @@ from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import inlined, serial
 from femllg.terms.demag.charges import is_face
 from femllg.terms.demag.elements import Elements, untied_rank
+from femllg.terms.demag.grid import Grid
 
 _PLACE_BITS = 28  # places are compared to 4e-9 spacings: far above their rounding, far below single precision
 _TRAIT_BITS = 32  # and other numbers to 2e-10, which resolves the tie-break of ranks
@@ -30,12 +31,12 @@ def _in_steps(values: Floats, bits: int) -> Ints:
     return np.floor(values * 2.0**bits + _OFF_STEP).astype(np.int64).view(np.uint64)
 
 
-def stars_of(elements: Elements) -> Stars:
-    """For elements without labels or patches, which would tie a star to what lies far from it."""
-    steps = _in_steps(elements.points, _PLACE_BITS)
+def stars_of(elements: Elements, grid: Grid) -> Stars:
+    """For elements without patches, which would tie a star to what lies far from it."""
+    steps = _in_steps(grid.knots(elements.points), _PLACE_BITS)
     places = steps @ _MIXERS
     digests = (steps % np.uint64(2**_PLACE_BITS)) @ _MIXERS
-    traits = (2 * elements.faint + elements.in_cluster).astype(np.uint64)
+    traits = (4 * elements.labels + 2 * elements.faint + elements.in_cluster).astype(np.uint64)
     for values in (elements.strength, elements.radii, elements.reach[:, 3], untied_rank(elements)):
         traits = traits * _MIXERS[0] + _in_steps(values, _TRAIT_BITS)
     _add_elements(elements.nodes, traits, places, digests)

@@ -51,7 +51,8 @@ def store_folder() -> Path | None:
 def _maker() -> bytes:
     """The code and the processor, since a stored operator must have the bits that a fresh one would."""
     digest = hashlib.sha256(f"{np.__version__} {numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
-    for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(lanes.__file__)]:
+    own = Path(__file__).parent
+    for source in [*sorted(own.glob("*.py")), *sorted((own.parent / "lattice").glob("*.py")), Path(lanes.__file__)]:
         digest.update(source.read_bytes())
     return digest.digest()
 

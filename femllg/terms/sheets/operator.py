@@ -48,9 +48,9 @@ class SheetField:
 
         report(0.0)
         # Rounded, so that problems which differ in the scale of Ms alone share one stored operator.
-        volumes = _rounded(moments / Ms)
-        sheets = sheets._replace(Ms=_rounded(sheets.Ms))
-        name = entry_name(_code(), *sheets, volumes, float(tolerance))
+        volumes = rounded(moments / Ms)
+        sheets = sheets._replace(Ms=rounded(sheets.Ms))
+        name = entry_name(source_digest(), *sheets, volumes, float(tolerance))
         accuracy = accuracy_for(tolerance)
         arrays = stored_or_built(name, lambda: _build(sheets, volumes, plan, accuracy, report), lambda: report(0.0))
         self._sharpen, self._spread, self._gather = (
@@ -92,12 +92,12 @@ class SheetField:
         widen(x, -self._Ms * scale, out)
 
 
-def _rounded(values: Floats) -> Floats:
+def rounded(values: Floats) -> Floats:
     mantissas, exponents = np.frexp(values)
     return np.ldexp(mantissas.astype(np.float32).astype(float), exponents)
 
 
-def _code() -> Floats:
+def source_digest() -> Floats:
     """A digest of this package, since a stored operator must have the bits that a fresh one would."""
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     return np.frombuffer(hashlib.sha256(sources).digest())

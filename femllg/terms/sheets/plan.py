@@ -41,10 +41,11 @@ class Grid(NamedTuple):
 
     spacing: float
     shape: tuple[int, int]
+    stretch: tuple[float, float] = (1.0, 1.0)  # its step along each axis in spacings, less where a period needs that
 
     def coordinates(self, points: Floats, order: int) -> Floats:
         """Points (k, 2) in spacings. One at x touches the grid points from floor(x) on."""
-        return points / self.spacing + (np.array(self.shape) - order + 1) / 2
+        return points / (self.spacing * np.array(self.stretch)) + (np.array(self.shape) - order + 1) / 2
 
 
 class Plan(NamedTuple):
@@ -64,10 +65,11 @@ class Plan(NamedTuple):
             yield from group.levels(self.grid)
 
 
-def make_plan(sheets: Sheets, accuracy: Accuracy) -> Plan:
+def make_plan(sheets: Sheets, accuracy: Accuracy, grouped: bool = True) -> Plan:
     sites = np.arange(len(sheets.points))
     everything = _Part(sites, sheets.points, np.sqrt(sheets.lump(1.0)), sheets.sheet, *sheets.boxes())
-    plan = _Planner(everything, sheets.heights, accuracy).best()
+    planner = _Planner(everything, sheets.heights, accuracy)
+    plan = planner.best() if grouped else planner.single()
     return plan._replace(peak_bytes=plan.peak_bytes + _SITE_BYTES * len(sites))
 
 

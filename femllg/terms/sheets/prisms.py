@@ -6,6 +6,7 @@ import numpy as np
 
 from femllg.model.space import Space
 from femllg.numerics.arrays import Floats, Ints
+from femllg.terms.lattice.copies import Copies, distinct
 
 _LEVEL = 1e-4  # of a cell's height: a face that is flat to this counts as horizontal, as those of rounded files must
 _CONGRUENT = 1e-8  # of a triangle's size: parts of the mesh that agree so well share their integrals
@@ -79,9 +80,22 @@ class Sheets(NamedTuple):
         return self._replace(points=self.points[order], unknown=self.unknown[order], triangles=triangles)
 
 
+def placed_unknowns(space: Space) -> tuple[Copies, Ints]:
+    """The unknowns of a periodic film, once for each place that they have in the cell; and that of each node."""
+    assert space.ties is not None
+    return distinct(space.unknowns.index, space.ties.shifts.astype(np.int64))
+
+
 def sheets_of(space: Space) -> Sheets | None:
-    """The sheets of a tied film, in metres. None unless its cells fill right prisms with horizontal faces."""
-    corners = np.sort(space.cells, axis=1)
+    """The sheets of a tied film, in metres. None unless its cells fill right prisms with horizontal faces.
+
+    Those of a periodic film are one open cell, on its `placed_unknowns`.
+    """
+    cells, places = space.cells, space.positions
+    if space.mesh.periodic:
+        placed, of_nodes = placed_unknowns(space)
+        cells, places = of_nodes[space.mesh.cells], places[placed.origin] + placed.shifts * space.period
+    corners = np.sort(cells, axis=1)
     repeated = corners[:, 1:] == corners[:, :-1]
     if (repeated.sum(axis=1) != 1).any():
         return None
@@ -112,7 +126,7 @@ def sheets_of(space: Space) -> Sheets | None:
     level = np.column_stack([level[lowest, 0], np.maximum.reduceat(level[:, 1], lowest)])
     triangles = triangles[first[lowest]]
 
-    places = space.positions[:, :2]
+    places = places[:, :2]
     origin = np.append((places.min(axis=0) + places.max(axis=0)) / 2, levels[0])
     places = places - origin[:2]
     areas = _signed_areas(places, triangles)
@@ -121,8 +135,8 @@ def sheets_of(space: Space) -> Sheets | None:
         return None
     triangles[areas < 0] = triangles[areas < 0, ::-1]
     ranges, sheet = np.unique(level[:, 0] * len(levels) + level[:, 1], return_inverse=True)
-    sites, triangles = np.unique(sheet[:, None] * space.nodes + triangles, return_inverse=True)
-    sheet, unknown = np.divmod(sites, space.nodes)
+    sites, triangles = np.unique(sheet[:, None] * len(places) + triangles, return_inverse=True)
+    sheet, unknown = np.divmod(sites, len(places))
     heights = levels[np.column_stack(np.divmod(ranges, len(levels)))] - levels[0]
     return Sheets(places[unknown], unknown, sheet, triangles.reshape(-1, 3), Ms[lowest], heights, origin)
 

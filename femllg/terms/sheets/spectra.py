@@ -1,7 +1,7 @@
 """The grid's kernel: the wide Gaussians of each pair of sheets, as a tensor at each frequency.
 
 A Gaussian is a function of x times one of y, and so are its derivatives and their transforms. All that the boundaries
-decide is therefore in `_factors`, along one axis at a time.
+decide is therefore found along one axis at a time: in `_factors` between open ends, and by an `Axis` in a lattice.
 """
 
 import math
@@ -9,11 +9,13 @@ import math
 import numpy as np
 
 from femllg.numerics.arrays import Floats
+from femllg.terms.lattice.axes import Axis
 from femllg.terms.sheets.accuracy import Accuracy
 from femllg.terms.sheets.fourier import SHIFTS, frequencies
 from femllg.terms.sheets.gaussians import Pair, narrow_times, wide_times
 from femllg.terms.sheets.plan import Grid
 
+_LATTICE_EXTENT = 3e3  # periods: with the margin of `wide_times`, the Gaussians then outreach the longest Bloch wave
 _MARGIN = 20  # grid points for each order of the splines, over which the inverse of their blur dies away
 
 
@@ -32,18 +34,38 @@ def tensor_spectra(pairs: list[Pair], grid: Grid, accuracy: Accuracy, coarser: f
     factors = [list(map(_factors, kernels, shifts)) for shifts in SHIFTS]
     for kind, pair in enumerate(pairs):
         weights = np.concatenate([(-1) ** k * _weights(pair, width, extent) for k, width in enumerate(widths)])
-        Q, J, C = weights.T[..., None] / (2 * nx * ny)
         for shift, (x, y) in enumerate(factors):
-            tensor = spectra[:, :, kind, 0, shift]
-            tensor[..., 0] = -_sum(Q * x[2], y[0])
-            tensor[..., 1] = -_sum(Q * x[0], y[2])
-            tensor[..., 2] = -_sum(J * x[2], y[0]) - _sum(J * x[0], y[2])
-            tensor[..., 3] = _sum(Q * x[1], y[1])
-            if C.any():
-                tensor = spectra[:, :, kind, 1, shift]
-                tensor[..., 0] = _sum(C * x[3], y[0]) + _sum(C * x[1], y[2])
-                tensor[..., 1] = _sum(C * x[0], y[3]) + _sum(C * x[2], y[1])
+            _fill(spectra[:, :, kind, :, shift], weights / (2 * nx * ny), x, y)
     return spectra
+
+
+def lattice_spectra(pairs: list[Pair], accuracy: Accuracy, axes: list[Axis], k: Floats, kept: list[slice]) -> Floats:
+    """The same for a Bloch wave, as (y, x, kinds, parts, 4) at the `kept` frequencies of the two axes."""
+    height = max(abs(pair.offset) + pair.first + pair.second for pair in pairs)
+    extent = max(height, *(axis.spacing * max(axis.points, axis.steps) for axis in axes)) * _LATTICE_EXTENT
+    times = wide_times(accuracy.width, extent)
+    x, y = (
+        axis.spectra(times, 3, accuracy.order, own)[..., part] for axis, own, part in zip(axes, k, kept, strict=True)
+    )
+    spectra = np.zeros((y.shape[2], x.shape[2], len(pairs), min(len(pairs), 2), 4), np.float32)
+    for kind, pair in enumerate(pairs):
+        _fill(spectra[:, :, kind], _weights(pair, accuracy.width, extent), x, y)
+        if all(axis.steps for axis in axes) and not k.any() and not pair.is_flat(accuracy.width):
+            # J's Gaussians tend to the overlap as the wave grows longer, but none of them feels a uniform M_z.
+            spectra[0, 0, kind, 0, 2] += pair.overlap * math.prod(a.length / (a.steps * a.spacing) for a in axes)
+    return spectra
+
+
+def _fill(tensors: Floats, weights: Floats, x: Floats, y: Floats) -> None:
+    """One pair's tensors (y, x, parts, 4), from its Gaussians' weights and their transforms along each axis."""
+    Q, J, C = weights.T[..., None]
+    tensors[..., 0, 0] = -_sum(Q * x[2], y[0])
+    tensors[..., 0, 1] = -_sum(Q * x[0], y[2])
+    tensors[..., 0, 2] = -_sum(J * x[2], y[0]) - _sum(J * x[0], y[2])
+    tensors[..., 0, 3] = _sum(Q * x[1], y[1])
+    if C.any():
+        tensors[..., 1, 0] = _sum(C * x[3], y[0]) + _sum(C * x[1], y[2])
+        tensors[..., 1, 1] = _sum(C * x[0], y[3]) + _sum(C * x[2], y[1])
 
 
 def _weights(pair: Pair, width: float, extent: float) -> Floats:

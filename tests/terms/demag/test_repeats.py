@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from femllg.numerics.compiled import using_threads
-from femllg.terms.demag import lattice, level
+from femllg.terms.demag import level, regular
 from femllg.terms.demag.operator import StrayField
 from femllg.validation.aharoni import factors
 from tests.terms.demag.bodies import NM, brick, field, joined, kept, measured_factors
@@ -15,7 +15,7 @@ slow = pytest.mark.slow
 
 @pytest.fixture(autouse=True)
 def small_lattices(monkeypatch):
-    monkeypatch.setattr(lattice, "_FEWEST_NODES", 0)
+    monkeypatch.setattr(regular, "_FEWEST_NODES", 0)
 
 
 def strip(thickness=3, at=(0, 0, 0)):
@@ -75,7 +75,7 @@ def test_sharing_rows_changes_nothing(make, monkeypatch):
     positions, cells, Ms = make()
     m = np.random.default_rng(1).normal(size=positions.shape)
     shared = StrayField(positions, cells, Ms * np.ones(len(cells)))
-    monkeypatch.setattr(level, "stars_of", lambda elements: None)
+    monkeypatch.setattr(level, "stars_of", lambda elements, grid: None)
     unshared = StrayField(positions, cells, Ms * np.ones(len(cells)))
     assert_allclose(field(shared, m), field(unshared, m), rtol=0, atol=3e-6)
     assert shared.level.near.upper.values.size < 0.6 * unshared.level.near.upper.values.size

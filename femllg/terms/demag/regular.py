@@ -30,10 +30,13 @@ class Lattice(NamedTuple):
         spacings = np.tile(periods, 2) / counts.clip(1)
         return np.unique(spacings[(spacings > spacing / _SPACING_RANGE) & (spacings < spacing * _SPACING_RANGE)])
 
-    def distinct_share(self, spacing: float, depth: float) -> float:
-        """About the share of a full box's nodes that repeat no other, if a surface is felt to the given depth."""
+    def distinct_share(self, steps: float | Floats, depth: float) -> float:
+        """About the share of a full box's nodes that repeat no other, if a surface is felt to the given depth.
+
+        `steps` is the grid's spacing, or its step along each axis.
+        """
         share = 1.0
-        for planes, pitch in zip(self.planes, self.pitches, strict=True):
+        for planes, pitch, spacing in zip(self.planes, self.pitches, np.broadcast_to(steps, 3), strict=True):
             for period in _PERIODS if pitch else ():
                 if math.isclose(period * pitch, round(period * pitch / spacing) * spacing, rel_tol=_WHOLE):
                     share *= min((2 * depth / pitch + period) / planes, 1.0)
