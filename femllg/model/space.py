@@ -99,7 +99,14 @@ class Space:
 
         Coefficients are given by cell, as scalars (cells,) or vectors (cells, 3). On a point the matrix is zero.
         """
-        shape = self.nodes, self.nodes
+        return self._assemble(form, coefficients, self.unknowns.index)
+
+    def assemble_untied(self, form: Form, **coefficients: Floats) -> sparse.csr_array:
+        """The same between the nodes of the mesh, whose copies a Bloch wave tells apart."""
+        return self._assemble(form, coefficients, np.arange(len(self.mesh.points)))
+
+    def _assemble(self, form: Form, coefficients: dict[str, Floats], index: Ints) -> sparse.csr_array:
+        shape = (int(index.max()) + 1,) * 2
         if self.mesh.is_point:
             return sparse.csr_array(shape)
         import skfem
@@ -115,7 +122,7 @@ class Space:
             values = {name: by_cell[chosen].T[..., None] for name, by_cell in coefficients.items()}
             piece = skfem.BilinearForm(form).assemble(basis, **values).tocoo()
             vars(part).clear()  # it and its mapping hold each other, and would stay until the next search for cycles
-            unknowns = self.unknowns.index[nodes]
+            unknowns = index[nodes]
             pieces.append((piece.data, unknowns[piece.row], unknowns[piece.col]))
         data, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
         return sparse.csr_array((data, (rows, columns)), shape)

@@ -379,6 +379,8 @@ class Driver(ABC):
         for name, fields in progress.fields.items():
             on_mesh = {key: self._space.to_mesh(values) for key, values in fields.items()}
             if "dm" in on_mesh:
+                if progress.wave:
+                    on_mesh["dm"] = on_mesh["dm"] * progress.wave.at_nodes
                 self._profiles.add(on_mesh["dm"])
             for observer in self.observers:
                 observer.stage_fields(self, name, on_mesh)

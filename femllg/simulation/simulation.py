@@ -257,7 +257,10 @@ class Simulation(Driver):
             count: The number of modes.
             band: In place of `count`, the lowest and the highest frequency of the modes, in Hz.
             H_path, B_path, steps: A path of the static field, as in `hysteresis`, with modes at each of its fields.
-            profiles: Whether to keep the modes' shapes. By default they are kept unless there is a path.
+            k, k_path: On a periodic mesh, a wave vector in rad/m, or the corners of a path of them with `steps`. The
+                rows then also hold the group velocity vx, vy, vz in m/s, and decay_length in metres.
+            profiles: Whether to keep the modes' shapes. By default a path of the field keeps none, and a path of wave
+                vectors those at its corners.
             excite: A dict with `mode` and `angle` (rad). The stage then leaves the state tilted by that mode.
             tolerance: The largest residual of a mode. The default is 1e-4.
             H, B, alpha, zhang_li, slonczewski, spin_orbit: As in `evolve`, but steady.
@@ -275,6 +278,7 @@ class Simulation(Driver):
             drive_H, drive_B: The amplitude of a field that goes as cos ωt, in A/m or in tesla: what `H` or `B` takes.
             frequencies: A list in Hz, or a dict with `from`, `to` and `count`.
             H_path, B_path, steps: A path of the static field, as in `hysteresis`, with rows at each of its fields.
+            k, k_path: On a periodic mesh, the drive goes as cos(ωt − k·r), with k in rad/m as in `modes`.
             profiles: Whether to keep δm at the nodes for each row, in `profiles`. By default it is not kept.
             tolerance: The largest relative error of δm. The default is 1e-3.
             H, B, alpha, zhang_li, slonczewski, spin_orbit: As in `evolve`, but steady.

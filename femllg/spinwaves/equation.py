@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from femllg.mesh.lattice import in_first_zone
+from femllg.model.wave import Wave
 from femllg.numerics.arrays import Floats, Numbers
 from femllg.terms.field import EffectiveField
 from femllg.terms.hessian import Hessian
@@ -20,11 +22,14 @@ class LinearEquation:
     share of the moment. The plain inner product is then that of the moments. Stacks of vectors are (count, size).
     """
 
+    k: Floats = np.zeros(3)  # the wave vector in rad/m
+    real = True  # whether its operators are, so that a real basis serves
+
     def __init__(
         self, field: EffectiveField, m: Floats, t: float, alpha: Floats, gamma: Floats, preconditioner: Preconditioner
     ) -> None:
         """The preconditioner is that of the minimiser, factorised at m."""
-        space = field.space
+        space = self.space = field.space
         self.m = m
         self.H = np.empty_like(m)
         field.total(m, t, self.H)
@@ -58,8 +63,18 @@ class LinearEquation:
     def nodal(self, vector: Numbers) -> Numbers:
         return (self._to_nodes @ vector).reshape(-1, 3)
 
-    def stiffness(self, vector: Floats) -> Floats:
-        """A v, at the cost of one evaluation of the stray field."""
+    def carrier(self, nodal: Numbers) -> Numbers:
+        """The field whose envelope this is, at the equation's wave vector."""
+        return nodal
+
+    def spanning(self, stack: Numbers) -> Numbers:
+        """The directions that a basis needs to hold these vectors: a real one needs both their parts."""
+        return real_parts(stack) if self.real else stack
+
+    def stiffness(self, vector: Numbers) -> Numbers:
+        """A v, at the cost of one evaluation of the stray field for each part of v."""
+        if np.iscomplexobj(vector):
+            return self.stiffness(vector.real) + 1j * self.stiffness(vector.imag)
         self._hessian.apply(self.nodal(vector), self._out)
         return self.vector(self._out)
 
@@ -67,8 +82,15 @@ class LinearEquation:
         """C v, of a vector or a stack."""
         return np.repeat(self._damping, 2) * vectors + np.repeat(self._slowness, 2) * turned(vectors)
 
-    def precondition(self, vector: Floats) -> Floats:
+    def precondition(self, vector: Numbers) -> Numbers:
         """P⁻¹ v, with P a positive stand-in for A."""
+        if np.iscomplexobj(vector):
+            return self._precondition(vector.real) + 1j * self._precondition(vector.imag)
+        return self._precondition(vector)
+
+    def _precondition(self, vector: Floats) -> Floats:
+        if not vector.any():
+            return vector
         self._preconditioner.apply(self.nodal(vector), self._out)
         return self.vector(self._out)
 
@@ -88,6 +110,43 @@ class LinearEquation:
         columns = np.broadcast_to(3 * self._free[:, None, None] + np.arange(3), axes.shape)
         starts = np.arange(0, axes.size + 1, 3)
         return sparse.csr_array((axes.ravel(), columns.ravel(), starts), (self.size, self.m.size))
+
+
+class WaveEquation(LinearEquation):
+    """The same for Bloch waves of one wave vector, which go as v exp(i k·R) from cell to cell. Vectors are complex."""
+
+    real = False
+
+    def __init__(self, rest: LinearEquation, k: Floats) -> None:
+        """It shares all that does not depend on k with the equation of a uniform motion."""
+        vars(self).update({name: part for name, part in vars(rest).items() if name != "local_stiffness"})
+        self.k = k
+        self._wave_hessian = self._hessian.at(Wave(self.space, k))
+        # The preconditioner knows nothing of k. It serves for the envelope of the longest wave with these phases.
+        self._ripple = self.ripple(in_first_zone(k, self.space.period))
+
+    def ripple(self, k: Floats) -> Numbers:
+        """exp(i k·r) at each entry of a vector."""
+        return np.repeat(np.exp(1j * (self.space.positions[self._free] @ k)), 2)
+
+    def carrier(self, nodal: Numbers) -> Numbers:
+        return nodal * np.exp(1j * (self.space.positions @ self.k))[:, None]
+
+    def stiffness(self, vector: Numbers) -> Numbers:
+        return self.vector(self._wave_hessian(self.nodal(vector.astype(complex, copy=False))))
+
+    def precondition(self, vector: Numbers) -> Numbers:
+        return self._ripple * super().precondition(self._ripple.conj() * vector)
+
+    @cached_property
+    def local_stiffness(self) -> sparse.csr_array:
+        matrix = self._hessian.local_matrix(self._preconditioner.shape, self._wave_hessian.couplings)
+        return self._from_nodes @ matrix @ self._to_nodes
+
+
+def real_parts(stack: Numbers) -> Floats:
+    """The real parts, and below them the imaginary ones."""
+    return np.concatenate([stack.real, stack.imag])
 
 
 def turned(vectors: Numbers) -> Numbers:

@@ -9,8 +9,8 @@ import numpy as np
 from femllg.errors import SolverError
 from femllg.numerics.arrays import Floats, Numbers
 from femllg.spinwaves.equation import LinearEquation, turned
-from femllg.spinwaves.roots import Roots, lowest_roots
-from femllg.spinwaves.subspace import Subspace, real_parts
+from femllg.spinwaves.roots import Roots, lowest_roots, lowest_wave_roots
+from femllg.spinwaves.subspace import Subspace
 
 _SPARE = 3  # modes beyond those asked for, which keep the last of these apart from the rest of the spectrum
 _SPARE_RESIDUAL = 0.05  # to which the first spare mode is converged: enough to place it above the others
@@ -42,7 +42,9 @@ class ModeSearch:
     def lowest(self, count: int, guesses: Numbers) -> Generator[None, None, Modes]:
         """Find the modes of smallest |λ|, starting from any number of vectors. It yields after each iteration."""
         block = min(count + _SPARE + count // 10, self._equation.size // 2)
-        subspace = Subspace(self._equation, max(2 * _BLOCKS * block, _SMALLEST_BASIS))
+        spanning = self._equation.spanning
+        parts, roots_of = (2, lowest_roots) if self._equation.real else (1, lowest_wave_roots)
+        subspace = Subspace(self._equation, parts * max(_BLOCKS * block, _SMALLEST_BASIS // 2))
         subspace.extend(self._start(guesses[:block], block))
         # Spare modes beyond the first are improved while any other is, and never hold the search up.
         limits = np.r_[np.full(count, self._tolerance), _SPARE_RESIDUAL, np.full(block, math.inf)]
@@ -50,21 +52,22 @@ class ModeSearch:
         earlier = np.zeros((0, len(subspace)))
         for _ in range(_MOST_ITERATIONS):
             self.iterations += 1
-            roots = lowest_roots(subspace.stiffness, subspace.drag, block, self._shift, self._flat)
+            roots = roots_of(subspace.stiffness, subspace.drag, block, self._shift, self._flat)
             residuals, corrections = self._corrections(subspace, roots)
             found = len(residuals)
             if found >= min(count + 1, block) and (subspace.complete or (residuals <= limits[:found]).all()):
                 y = roots.coefficients[:count]
                 return Modes(roots.rates[:count], subspace.combine(y), _curvatures(subspace, y), residuals[:count])
             active = residuals > np.minimum(limits[:found], _SPARE_RESIDUAL)
-            decaying = subspace.combine(roots.coefficients[active & (roots.rates.imag == 0)].real)
-            fresh = [real_parts(corrections[active]), self._smooth(turned(decaying)), self._noise(2 * (block - found))]
-            present = np.concatenate([real_parts(roots.coefficients), roots.partners])
+            decaying = roots.coefficients[active & ((roots.rates.imag == 0) | roots.partners.any(axis=1))]
+            decaying = subspace.combine(decaying.real if self._equation.real else decaying)
+            fresh = [spanning(corrections[active]), self._smooth(turned(decaying)), self._noise(2 * (block - found))]
+            present = np.concatenate([spanning(roots.coefficients), roots.partners])
             if not subspace.has_room_for(sum(map(len, fresh))):
                 # With the last iteration's modes, the restart keeps the directions of a conjugate gradient.
                 earlier = np.pad(earlier, ((0, 0), (0, len(subspace) - earlier.shape[1])))
-                present = present @ subspace.restrict(np.concatenate([present, earlier])).T
-            earlier = present[: 2 * found][np.tile(active, 2)]
+                present = present @ subspace.restrict(np.concatenate([present, earlier])).conj().T
+            earlier = present[: parts * found][np.tile(active, parts)]
             if not subspace.extend(np.concatenate(fresh)) and not subspace.extend(self._noise(2)):
                 break
             yield
@@ -74,8 +77,8 @@ class ModeSearch:
         )
 
     def _start(self, guesses: Numbers, block: int) -> Floats:
-        parts = real_parts(guesses)
-        parts += _NOISE * np.linalg.norm(parts, axis=1, keepdims=True) * self._noise(len(parts))
+        parts = self._equation.spanning(guesses)
+        parts = parts + _NOISE * np.linalg.norm(parts, axis=1, keepdims=True) * self._noise(len(parts))
         noise = self._noise(block - len(guesses))
         return np.concatenate([parts, noise, self._smooth(turned(noise))])
 
@@ -85,8 +88,7 @@ class ModeSearch:
         return noise / np.linalg.norm(noise, axis=1, keepdims=True)
 
     def _smooth(self, stack: Floats) -> Floats:
-        smoothed = [self._equation.precondition(vector) if vector.any() else vector for vector in stack]
-        return np.reshape(smoothed, stack.shape)
+        return np.reshape([self._equation.precondition(vector) for vector in stack], stack.shape)
 
     def _corrections(self, subspace: Subspace, roots: Roots) -> tuple[Floats, Numbers]:
         """The size of each mode's residual r, and P⁻¹ r."""
@@ -94,7 +96,7 @@ class ModeSearch:
         # The part of r within the subspace is only what was taken out of the flat directions.
         within = y @ subspace.stiffness.T + roots.rates[:, None] * (y @ subspace.drag.T)
         r = subspace.imbalance(y, roots.rates) - subspace.combine(within)
-        corrections = self._smooth(np.ascontiguousarray(r.real)) + 1j * self._smooth(np.ascontiguousarray(r.imag))
+        corrections = self._smooth(r)
         errors = abs(np.einsum("ij,ij->i", r.conj(), corrections))
         return np.sqrt(errors / np.maximum(_curvatures(subspace, y), _SOFT * self._shift)), corrections
 

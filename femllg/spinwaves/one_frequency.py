@@ -55,7 +55,7 @@ class OneFrequency:
 
     def _apply(self, v: Numbers, frequency: float) -> Numbers:
         equation = self._equation
-        return equation.stiffness(v.real) + 1j * (equation.stiffness(v.imag) + frequency * equation.drag(v))
+        return equation.stiffness(v) + 1j * frequency * equation.drag(v)
 
     def _imbalance_of_full_error(self, v: Numbers, frequency: float) -> float:
         """The least residual that an error as large as v can leave: damping takes ν α |v| from any vector."""

@@ -9,7 +9,7 @@ import numpy as np
 from femllg.numerics.arrays import Bools, Floats, Ints, Numbers
 from femllg.spinwaves.equation import LinearEquation
 from femllg.spinwaves.one_frequency import OneFrequency
-from femllg.spinwaves.subspace import Subspace, mixed_product, real_parts
+from femllg.spinwaves.subspace import Subspace, mixed_product
 
 _CAPACITY = 480  # vectors. Beyond them the dense work outweighs solving each frequency by itself.
 _BLOCK = 8  # frequencies whose residuals are added at a time,
@@ -43,7 +43,7 @@ class Response:
         self._flat = flat
         self._tolerance = tolerance
         noise = np.random.default_rng(0).standard_normal((_PROBES, equation.size)) / math.sqrt(_PROBES)
-        self._probes = np.concatenate([noise, [equation.precondition(vector) for vector in noise]])
+        self._probes = np.concatenate([noise, [equation.precondition(vector).conj() for vector in noise]])
         self.growth = -math.inf  # the largest Re λ that the subspace has shown, in A/m
 
     def solve(self, frequencies: Floats) -> Iterator[Answers | None]:
@@ -72,7 +72,9 @@ class Response:
             new = slice(sketches.shape[1], None)
             images = np.array([subspace.images[new], self._equation.drag(subspace.vectors[new])])
             sketches = np.concatenate([sketches, images @ self._probes.T], axis=1)
-            y, rates = _projected_solutions(subspace, subspace.vectors @ self._drive, frequencies, self._shift)
+            y, rates = _projected_solutions(
+                subspace, (subspace.vectors @ self._drive.conj()).conj(), frequencies, self._shift
+            )
             self.growth = float(rates.real.max(initial=-math.inf))
             residuals = self._residuals(sketches, y, frequencies)
             gaps = np.array([abs(1j * nu - rates).min(initial=self._shift + nu) for nu in frequencies])
@@ -99,7 +101,9 @@ class Response:
         parts = min(max(_BLOCK, round(_GROWTH * len(subspace))), len(frequencies))
         worst = [part[errors[part].argmax()] for part in np.array_split(np.argsort(frequencies), parts)]
         residuals = self._drive - subspace.imbalance(y[worst], 1j * frequencies[worst])
-        return subspace.extend(np.array([self._equation.precondition(part) for part in real_parts(residuals)]))
+        return subspace.extend(
+            np.array([self._equation.precondition(part) for part in self._equation.spanning(residuals)])
+        )
 
 
 def _projected_solutions(

@@ -8,6 +8,9 @@ from femllg.numerics.arrays import Floats, Numbers
 
 _ZERO = 1e-6  # of the shift. Rounding splits a double root at zero by about 1e-8, the root of the precision.
 _PARTNERS = 0.02  # the least cosine between m × v and the other direction of a plane that precession keeps
+_LINEAR = 0.3  # a motion with less than this share of a circle's spin may be one of an overdamped pair
+_NO_SPIN = 1e-6  # a spin that is rounding
+_WAVE_PARTNERS = 0.5  # as _PARTNERS. Other slow waves of the same spin have other profiles, and lie far below it.
 
 
 class Roots(NamedTuple):
@@ -39,6 +42,42 @@ def lowest_roots(stiffness: Floats, drag: Floats, count: int, shift: float, flat
         rates[abs(rates) < _ZERO * shift] = 0
     order = np.flatnonzero(kept)[np.argsort(abs(rates[kept]), kind="stable")][:count]
     return Roots(rates[order], vectors[order], partners[order])
+
+
+def lowest_wave_roots(stiffness: Numbers, drag: Numbers, count: int, shift: float, flat: float) -> Roots:
+    """The same for Bloch waves, whose roots have no conjugates.
+
+    Half of the motions precess the natural way about m. The others are the conjugates of the modes at −k. The two
+    roots of an overdamped mode have no spin, or only that of a drift which they share.
+    """
+    stiffness, singular = _flattened(stiffness, flat)
+    inverses, vectors = np.linalg.eig(np.linalg.solve(stiffness + shift * drag, drag))
+    finite = np.flatnonzero(abs(inverses) > 1e-14 / shift)
+    rates = shift - 1 / inverses[finite]
+    order = np.argsort(abs(rates), kind="stable")
+    rates, vectors = rates[order], vectors.T[finite[order]]
+    turned = vectors @ ((drag - drag.conj().T) / 2).T
+    spins = -np.einsum("ij,ij->i", vectors.conj(), turned).imag
+    spins[abs(spins) < _NO_SPIN] = 0
+    kept = spins >= 0
+    partners = np.zeros_like(vectors)
+    unpaired = np.flatnonzero(abs(spins) < _LINEAR).tolist()
+    while len(unpaired) > 1:
+        first = unpaired.pop(0)
+        across = vectors[unpaired] - np.outer(vectors[unpaired] @ vectors[first].conj(), vectors[first])
+        lengths = np.linalg.norm(across, axis=1)
+        cosines = np.where(lengths > 1e-13, abs(across.conj() @ turned[first]) / np.maximum(lengths, 1e-13), 1.0)
+        if cosines.max() > _WAVE_PARTNERS:
+            second = unpaired.pop(int(cosines.argmax()))
+            if spins[first] * spins[second] >= 0:
+                slow, fast = (first, second) if rates[first].real >= rates[second].real else (second, first)
+                kept[[slow, fast]] = True, False
+                partners[slow] = vectors[fast]
+    if singular:
+        rates[abs(rates) < _ZERO * shift] = 0
+    rates.imag[spins == 0] = 0
+    chosen = np.flatnonzero(kept)[:count]
+    return Roots(rates[chosen], vectors[chosen], partners[chosen])
 
 
 def _flattened(stiffness: Floats, flat: float) -> tuple[Floats, bool]:

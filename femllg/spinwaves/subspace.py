@@ -4,13 +4,13 @@ import numpy as np
 
 from femllg.errors import SolverError
 from femllg.numerics.arrays import Floats, Numbers
-from femllg.spinwaves.equation import LinearEquation
+from femllg.spinwaves.equation import LinearEquation, real_parts
 
 _NEW = 1e-7  # a unit direction with less than this outside the basis is left out: the rest is rounding
 
 
 class Subspace:
-    """`vectors` (count, size) are real and orthonormal, and `images` holds A times each.
+    """`vectors` (count, size) are orthonormal, and `images` holds A times each. They are real if the equation is.
 
     `stiffness` and `drag` are the projections of A and C. They keep a positive energy positive and a damped motion
     damped, so the projected problem has no false slow modes. A real basis serves ω and −ω alike.
@@ -19,7 +19,7 @@ class Subspace:
     def __init__(self, equation: LinearEquation, capacity: int) -> None:
         self.equation = equation
         self.capacity = min(capacity, equation.size)
-        self._vectors, self._images = np.empty((2, self.capacity, equation.size))
+        self._vectors, self._images = np.empty((2, self.capacity, equation.size), float if equation.real else complex)
         self.stiffness: Floats = np.zeros((0, 0))
         self.drag: Floats = np.zeros((0, 0))
 
@@ -53,11 +53,13 @@ class Subspace:
         basis, images = self._vectors[:count], self._images[:count]
         if not np.isfinite(images[old:]).all():
             raise SolverError("The field's derivative is not finite at the state of rest. Check your own terms.")
-        self.stiffness = _bordered(self.stiffness, basis @ images[old:].T, new @ images.T)
+        self.stiffness = _bordered(self.stiffness, inner_products(basis, images[old:]), inner_products(new, images))
         # Cᵀ turns the other way, as C does in a mirror.
         mirror = np.tile([1.0, -1.0], self.equation.size // 2)
         transposed = mirror * self.equation.drag(mirror * new)
-        self.drag = _bordered(self.drag, basis @ self.equation.drag(new).T, transposed @ basis.T)
+        self.drag = _bordered(
+            self.drag, inner_products(basis, self.equation.drag(new)), inner_products(transposed, basis)
+        )
         return len(new)
 
     def restrict(self, coefficients: Floats) -> Floats:
@@ -66,8 +68,8 @@ class Subspace:
         frame = frame[sizes > _NEW]
         self._vectors[: len(frame)] = frame @ self.vectors
         self._images[: len(frame)] = frame @ self.images
-        self.stiffness = frame @ self.stiffness @ frame.T
-        self.drag = frame @ self.drag @ frame.T
+        self.stiffness = frame.conj() @ self.stiffness @ frame.T
+        self.drag = frame.conj() @ self.drag @ frame.T
         return frame
 
     def combine(self, coefficients: Numbers) -> Numbers:
@@ -82,24 +84,24 @@ class Subspace:
     def _orthonormal(self, directions: Floats) -> Floats:
         new = _unit_rows(directions)
         for _ in range(2):  # the second pass removes what rounding left in the first
-            new = new - (new @ self.vectors.T) @ self.vectors
-            squares, mixtures = np.linalg.eigh(new @ new.T)
+            new = new - inner_products(new, self.vectors).conj() @ self.vectors
+            squares, mixtures = np.linalg.eigh(inner_products(new, new))
             kept = np.flatnonzero(squares > _NEW**2)[::-1]
             new = (mixtures[:, kept] / np.sqrt(squares[kept])).T @ new
         return new
 
 
+def inner_products(first: Numbers, second: Numbers) -> Numbers:
+    """aᴴ b for each vector a of the first stack and b of the second. Only the smaller stack is copied."""
+    return first.conj() @ second.T if len(first) <= len(second) else (first @ second.conj().T).conj()
+
+
 def mixed_product(coefficients: Numbers, stack: Floats) -> Numbers:
     """coefficients @ stack, without a complex copy of the stack."""
-    if not np.iscomplexobj(coefficients):
+    if np.iscomplexobj(stack) or not np.iscomplexobj(coefficients):
         return coefficients @ stack
     both = real_parts(coefficients) @ stack
     return both[: len(coefficients)] + 1j * both[len(coefficients) :]
-
-
-def real_parts(stack: Numbers) -> Floats:
-    """The real parts, and below them the imaginary ones."""
-    return np.concatenate([stack.real, stack.imag])
 
 
 def _unit_rows(stack: Floats) -> Floats:

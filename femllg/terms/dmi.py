@@ -1,11 +1,15 @@
 """The Dzyaloshinskii–Moriya interaction."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from femllg.model.forms import dot, grad
 from femllg.model.space import Space
+from femllg.model.wave import Wave
 from femllg.numerics.arrays import Floats
 from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.densities import gradients, lumped
@@ -26,12 +30,20 @@ class Dmi(LinearTerm):
     name = "dmi"
 
     def __init__(self, space: Space, D_bulk: Floats, D_interface: Floats, n: Floats) -> None:
-        parts = [
-            space.assemble(advection, a=D_bulk[:, None] * axis + D_interface[:, None] * np.cross(n, axis))
-            for axis in np.eye(3)
-        ]
-        super().__init__(space, Couplings(skew=[(g - g.T).tocsr() for g in parts]))
         self._constants = D_bulk, D_interface, n
+        super().__init__(space, Couplings(skew=self._parts(space.assemble)))
+
+    def _parts(self, assemble: Callable[..., sparse.csr_array]) -> list[sparse.csr_array]:
+        D_bulk, D_interface, n = self._constants
+        flows = (D_bulk[:, None] * axis + D_interface[:, None] * np.cross(n, axis) for axis in np.eye(3))
+        return [(g - g.T).tocsr() for g in (assemble(advection, a=flow) for flow in flows)]
+
+    @cached_property
+    def _untied(self) -> list[sparse.csr_array]:
+        return self._parts(self.space.assemble_untied)
+
+    def between_nodes(self, wave: Wave) -> Couplings:
+        return Couplings(skew=[wave.folded(part) for part in self._untied])
 
     def corner_energies(self, m: Floats, t: float) -> Floats:
         D_bulk, D_interface, n = self._constants

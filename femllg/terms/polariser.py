@@ -19,7 +19,8 @@ _INWARDS = 1e-4  # of the way to its cell's centre: where a node on the rim look
 class Layer(NamedTuple):
     """`facing` marks the cells that take the torque, and `normal` points from them to the layer.
 
-    `across` @ m is p at each unknown: the layer's m on its near surface, straight along the normal.
+    `across` gives p at one node of each unknown, from m at the nodes of the mesh. That is the layer's m on its near
+    surface, straight along the normal.
     """
 
     facing: Bools
@@ -67,8 +68,9 @@ def polarising_layer(context: StageContext, keys: Keys) -> Layer:
 def _across(space: Space, cells: Ints, faces: Ints, face_of_cell: Ints, normal: Floats) -> sparse.csr_array:
     """Linear interpolation in the face opposite each node, or else in that opposite one of its `cells`."""
     mesh = space.mesh
-    unknowns, first = np.unique(space.cells[cells], return_index=True)
-    points = mesh.positions[mesh.cells[cells].ravel()[first]]
+    first = np.unique(space.cells[cells], return_index=True)[1]
+    nodes = mesh.cells[cells].ravel()[first]
+    points = mesh.positions[nodes]
     cell = first // 4
     face = beneath(points + _INWARDS * (mesh.centroids[cells[cell]] - points), mesh.positions[faces], -normal)
     corners = faces[np.where(face >= 0, face, face_of_cell[cell])]
@@ -77,5 +79,4 @@ def _across(space: Space, cells: Ints, faces: Ints, face_of_cell: Ints, normal: 
     u, v, _ = np.linalg.solve(axes, (points - a)[..., None])[..., 0].T
     weights = np.stack([1 - u - v, u, v], axis=1).clip(0)
     weights /= weights.sum(axis=1, keepdims=True)
-    places = np.repeat(unknowns, 3), space.unknowns.index[corners].ravel()
-    return sparse.csr_array((weights.ravel(), places), (space.nodes, space.nodes))
+    return sparse.csr_array((weights.ravel(), (np.repeat(nodes, 3), corners.ravel())), (len(mesh.points),) * 2)

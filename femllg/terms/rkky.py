@@ -1,15 +1,18 @@
 """Coupling across an interface: E = ∫ J1 (1 − m_a·m_b) + J2 (1 − (m_a·m_b)²) dS, with m_a and m_b on its two sides."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
 from femllg.constants import MU0
 from femllg.model.interfaces import Links
 from femllg.model.space import Space
-from femllg.numerics.arrays import Floats
+from femllg.model.wave import Wave
+from femllg.numerics.arrays import Floats, Numbers
 from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.densities import shared_out
-from femllg.terms.term import LinearTerm, Product, Term
+from femllg.terms.term import CouplingTerm, LinearTerm, Product, WaveField
 
 
 class Bilinear(LinearTerm):
@@ -28,19 +31,25 @@ class Bilinear(LinearTerm):
         self._links = links
         self._jump = jump
 
+    def between_nodes(self, wave: Wave) -> Couplings:
+        links = self._links
+        jump = links.a - sparse.diags_array(np.sign(links.J1) * wave.phases(links.offsets)) @ links.b
+        return Couplings(scalar=wave.folded(jump.conj().T @ sparse.diags_array(np.abs(links.J1)) @ jump))
+
     def corner_energies(self, m: Floats, t: float) -> Floats:
         links = self._links
         energies = np.abs(links.J1) / 2 * ((self._jump @ m) ** 2).sum(axis=1) + 2 * np.minimum(links.J1, 0)
         return _halved(self.space, energies @ (links.a + links.b) @ self.space.unknowns.to_nodes)
 
 
-class Biquadratic(Term):
+class Biquadratic(CouplingTerm):
     name = "interface"
 
     def __init__(self, space: Space, links: Links) -> None:
         used = links.J2 != 0
         self.space, self._J2 = space, links.J2[used, None]
         self._a, self._b = (side[used] @ space.unknowns.to_nodes for side in (links.a, links.b))
+        self._untied = links.a[used], links.b[used], links.offsets[used]
         to_field = sparse.diags_array(2 / (MU0 * space.moments))
         self._from_a, self._from_b = ((to_field @ side.T).tocsr() for side in (self._a, self._b))
 
@@ -57,15 +66,30 @@ class Biquadratic(Term):
         return _halved(self.space, energies @ (self._a + self._b))
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
+        change = self._derivative(m, (self._a, self._b), (self._from_a, self._from_b))
+
+        def product(dm: Floats, dH: Floats) -> None:
+            dH += change(dm)
+
+        return product
+
+    def linearise_wave(self, m: Floats, t: float, wave: Wave) -> WaveField:
+        a, b, offsets = self._untied
+        sides = a @ wave.to_nodes, sparse.diags_array(wave.phases(offsets)) @ b @ wave.to_nodes
+        to_field = sparse.diags_array(2 / (MU0 * self.space.moments))
+        return self._derivative(m, sides, [(to_field @ side.conj().T).tocsr() for side in sides])
+
+    def _derivative(self, m: Floats, to: Sequence[sparse.csr_array], back: Sequence[sparse.csr_array]) -> WaveField:
+        """`to` takes a change of m to the two sides, and `back` makes a field of what pulls on each."""
         a, b = self._a @ m, self._b @ m
         pull = self._J2 * _dots(a, b)
 
-        def product(dm: Floats, dH: Floats) -> None:
-            da, db = self._a @ dm, self._b @ dm
+        def field(dm: Numbers) -> Numbers:
+            da, db = to[0] @ dm, to[1] @ dm
             change = self._J2 * (_dots(da, b) + _dots(a, db))
-            dH += self._from_a @ (change * b + pull * db) + self._from_b @ (change * a + pull * da)
+            return back[0] @ (change * b + pull * db) + back[1] @ (change * a + pull * da)
 
-        return product
+        return field
 
 
 def _halved(space: Space, by_node: Floats) -> Floats:

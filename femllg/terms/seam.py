@@ -7,6 +7,7 @@ from femllg.errors import InputError
 from femllg.mesh import Mesh, topology
 from femllg.mesh.facing import Overlaps, area_vectors, corner_rule
 from femllg.model.space import Space
+from femllg.model.wave import Wave
 from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.numerics.linalg.operator import Couplings
 from femllg.terms.term import LinearTerm
@@ -43,18 +44,31 @@ class Seam(LinearTerm):
         frozen_a, frozen_b = frozen[cells]
         share_a = np.where(frozen_a == frozen_b, share_a, frozen_b)
         share_b = 1 - share_a
-        flux = _outward_slope(mesh, contact.a, A[cells[0]] * share_a)
-        flux -= _outward_slope(mesh, contact.b, A[cells[1]] * share_b)
+        flux_a = _outward_slope(mesh, contact.a, A[cells[0]] * share_a)
+        flux_b = _outward_slope(mesh, contact.b, A[cells[1]] * share_b)
         penalty = _MARGIN * (share_a**2 * bound_a + share_b**2 * bound_b)
 
         hats = _hats(on_a, (6 * pair + _direction(mesh, contact.a))[polygon])
         weighted = hats.T @ sparse.diags_array(areas)  # integrates over each hat
         hat_areas = weighted.sum(axis=1)
         mean = sparse.diags_array(1 / np.where(hat_areas > 0, hat_areas, 1.0)) @ weighted
-        jump = mean @ (on_b - on_a) @ space.unknowns.to_nodes
-        mixed = (weighted @ flux[polygon] @ space.unknowns.to_nodes).T @ jump
-        Q = jump.T @ sparse.diags_array(weighted @ penalty[polygon]) @ jump + mixed + mixed.T
-        super().__init__(space, Couplings(scalar=2 * Q.tocsr()))
+        self._sides = on_a, on_b, flux_a[polygon], flux_b[polygon], contact.shifts[polygon] * space.period
+        self._hats = mean, weighted, weighted @ penalty[polygon]
+        super().__init__(space, self._couplings(space.unknowns.to_nodes))
+
+    def between_nodes(self, wave: Wave) -> Couplings:
+        return self._couplings(wave.to_nodes, wave)
+
+    def _couplings(self, to_nodes: sparse.csr_array, wave: Wave | None = None) -> Couplings:
+        on_a, on_b, flux_a, flux_b, offsets = self._sides
+        mean, weighted, penalties = self._hats
+        if wave is not None:
+            phases = sparse.diags_array(wave.phases(offsets))
+            on_b, flux_b = phases @ on_b, phases @ flux_b
+        jump = mean @ (on_b - on_a) @ to_nodes
+        mixed = (weighted @ (flux_a - flux_b) @ to_nodes).conj().T @ jump
+        Q = jump.conj().T @ sparse.diags_array(penalties) @ jump + mixed + mixed.conj().T
+        return Couplings(scalar=2 * Q.tocsr())
 
 
 def _finer_side_first(mesh: Mesh, contact: Overlaps) -> tuple[Overlaps, Ints]:
@@ -68,7 +82,8 @@ def _finer_side_first(mesh: Mesh, contact: Overlaps) -> tuple[Overlaps, Ints]:
     swap = (np.bincount(pair, contact.areas.sum(axis=1) * (size_a - size_b)) > 0)[pair]
     a, b = np.where(swap, sides[::-1], sides)
     on_a, on_b = np.where(swap[:, None, None], [contact.on_b, contact.on_a], [contact.on_a, contact.on_b])
-    return contact._replace(a=a, b=b, on_a=on_a, on_b=on_b), pair
+    shifts = np.where(swap[:, None], -contact.shifts, contact.shifts)
+    return contact._replace(a=a, b=b, on_a=on_a, on_b=on_b, shifts=shifts), pair
 
 
 def _direction(mesh: Mesh, sides: Ints) -> Ints:

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import sparse
 
 from femllg.constants import CHARGE, HBAR, MU0
 from femllg.errors import InputError
 from femllg.inputs.values import Value, unit_vectors
 from femllg.model.tables import Keys
-from femllg.numerics.arrays import Bools, Floats
+from femllg.model.wave import Wave
+from femllg.numerics.arrays import Bools, Floats, Numbers
 from femllg.numerics.compiled import prange, threaded
 from femllg.numerics.linalg.small import (
     add_scaled,
@@ -25,7 +27,7 @@ from femllg.numerics.linalg.small import (
 from femllg.terms.context import StageContext
 from femllg.terms.drive import Drive
 from femllg.terms.polariser import Layer, polarising_layer
-from femllg.terms.term import Product
+from femllg.terms.term import CouplingTerm, Product, WaveField
 from femllg.terms.torque import Torque, node_means, solved_current
 
 KEYS = ("j", "p", "P", "Lambda", "epsilon_prime", "thickness", "normal", "region")
@@ -134,31 +136,44 @@ class Slonczewski(Injection):
         self.set_efficiencies(epsilon, (square - 1) / (square + 1), self.constant("epsilon_prime"))
 
 
-class FollowingSlonczewski(Slonczewski):
+class FollowingSlonczewski(Slonczewski, CouplingTerm):
     """The same with p = W m, which is another layer's m, interpolated linearly."""
 
     def __init__(self, context: StageContext, keys: Keys) -> None:
         layer = polarising_layer(context, keys)
         super().__init__(context, keys, layer)
-        self._across = layer.across
+        self._untied = layer.across
+        to_nodes = self.space.unknowns.to_nodes
+        self._across = (to_nodes.T @ layer.across @ to_nodes).tocsr()
 
     def add_field(self, m: Floats, t: float, H: Floats) -> None:
         _add(self._constants, self.drive(t), self._across @ m, m, H, _NO_BLOCKS)
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
+        _add(self._constants, self.drive(t), self._across @ m, m, _NO_FIELD, blocks)
+        change = self._through_p(m, t, self._across)
+
+        def product(dm: Floats, dH: Floats) -> None:
+            dH += change(dm)
+
+        return product
+
+    def linearise_wave(self, m: Floats, t: float, wave: Wave) -> WaveField:
+        return self._through_p(m, t, wave.folded(self._untied))
+
+    def _through_p(self, m: Floats, t: float, across: sparse.csr_array) -> WaveField:
         j = self.drive(t)
         p = self._across @ m
-        _add(self._constants, j, p, m, _NO_FIELD, blocks)
         strength, asymmetry, field_like = self._constants.T[..., None]
         denominator = 1 + asymmetry * (m * p).sum(axis=1, keepdims=True)
         damping_like = j * strength / denominator
         turned = asymmetry / denominator * np.cross(m, p)
 
-        def through_p(dm: Floats, dH: Floats) -> None:
-            dp = self._across @ dm
-            dH += damping_like * (np.cross(m, dp) - turned * (m * dp).sum(axis=1, keepdims=True)) + j * field_like * dp
+        def field(dm: Numbers) -> Numbers:
+            dp = across @ dm
+            return damping_like * (np.cross(m, dp) - turned * (m * dp).sum(axis=1, keepdims=True)) + j * field_like * dp
 
-        return through_p
+        return field
 
 
 def slonczewski(context: StageContext, keys: Keys) -> Slonczewski:

@@ -11,6 +11,7 @@ from scipy import sparse
 from femllg.constants import MU0
 from femllg.mesh import Mesh
 from femllg.model.space import Space
+from femllg.model.wave import Wave
 from femllg.numerics.arrays import Floats, Numbers
 from femllg.numerics.linalg.arrays import max_norm, weighted_sum
 from femllg.numerics.linalg.operator import Couplings, NodalOperator
@@ -162,6 +163,19 @@ class LinearTerm(Term):
 
     def linearise(self, m: Floats, t: float, blocks: Floats) -> Product | None:
         return lambda dm, dH: self.add_field(dm, t, dH)
+
+    def between_nodes(self, wave: Wave) -> Couplings:
+        """The part of Q that joins different nodes, for a Bloch wave. A term that has such a part must give it."""
+        assert self.couplings.scalar is None and self.couplings.skew is None
+        return Couplings()
+
+
+class CouplingTerm(Term):
+    """A term that is not linear, and whose field at one node depends on others."""
+
+    @abstractmethod
+    def linearise_wave(self, m: Floats, t: float, wave: Wave) -> WaveField:
+        """What the function from `linearise` adds, for a Bloch wave."""
 
 
 class TransportTerm(Term):

@@ -1,16 +1,18 @@
 """A user's own term, which sees the nodes in the mesh's order."""
 
 import re
+from functools import partial
 
 import numpy as np
 
 from femllg.errors import InputError
 from femllg.model.space import Space
-from femllg.numerics.arrays import Floats
-from femllg.terms.term import Product, Term
+from femllg.model.wave import Wave
+from femllg.numerics.arrays import Floats, Numbers
+from femllg.terms.term import CouplingTerm, Product, Term, WaveField
 
 
-class UserTerm(Term):
+class UserTerm(CouplingTerm):
     """Translates between the solver's order of nodes and the mesh's. Only `add_field` is required of the object."""
 
     def __init__(self, space: Space, term: Term) -> None:
@@ -65,6 +67,22 @@ class UserTerm(Term):
             dH += self.space.from_mesh(change)
 
         return product
+
+    def linearise_wave(self, m: Floats, t: float, wave: Wave) -> WaveField:
+        space = self.space
+        linearise = self.term.linearise if self._defines("linearise") else partial(Term.linearise, self.term)
+        rest = linearise(space.to_mesh(m), t, np.zeros((len(space.mesh.points), 3, 3)))
+
+        def field(dm: Numbers) -> Numbers:
+            if rest is None:
+                return np.zeros_like(dm)
+            at_nodes = wave.to_nodes @ dm
+            change = np.zeros((2, *at_nodes.shape))
+            rest(at_nodes.real.copy(), change[0])
+            rest(at_nodes.imag.copy(), change[1])
+            return space.from_mesh((change[0] + 1j * change[1]) * wave.at_nodes.conj())
+
+        return field
 
     def variation(self, t: float, dt: float) -> float:
         return self.term.variation(t, dt) if self._defines("variation") else 0.0

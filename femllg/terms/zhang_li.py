@@ -1,5 +1,7 @@
 """The Zhang–Li torque of a current that flows through the magnet."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -7,20 +9,21 @@ from femllg.constants import BOHR_MAGNETON, CHARGE
 from femllg.errors import InputError
 from femllg.inputs.values import Value
 from femllg.model.tables import Keys
-from femllg.numerics.arrays import Floats, Ints
+from femllg.model.wave import Wave
+from femllg.numerics.arrays import Floats, Ints, Numbers
 from femllg.numerics.compiled import prange, threaded
 from femllg.numerics.linalg.lanes import pack, unpack
 from femllg.numerics.linalg.small import ZERO, add, add_scaled, cross, dot, load, store
 from femllg.terms.context import StageContext
 from femllg.terms.dmi import advection
 from femllg.terms.drive import Drive
-from femllg.terms.term import Product, TransportTerm
+from femllg.terms.term import CouplingTerm, Product, TransportTerm, WaveField
 from femllg.terms.torque import Torque, node_means, solved_current
 
 KEYS = ("j", "P", "beta", "region")
 
 
-class ZhangLi(Torque, TransportTerm):
+class ZhangLi(Torque, TransportTerm, CouplingTerm):
     """T = −(u·∇)m + beta m × (u·∇)m, with u = −P μ_B j/(e Ms (1 + beta²)).
 
     As a field, H_i = m_i × a_i + beta a_i, with a_i = −∫ φ_i Ms (u·∇)m dV/(γ μ_i) = Σ_k (w_k·d_i)(m_k − m_i) over the
@@ -36,6 +39,8 @@ class ZhangLi(Torque, TransportTerm):
         inside = keys.cells(space.mesh, context.conductor.mesh).astype(float)
         P, beta = keys.scalar("P", "", space.mesh.centroids, -1, 1), keys.scalar("beta", "", space.mesh.centroids)
         flux = (inside * P * BOHR_MAGNETON / (CHARGE * (1 + beta**2)))[:, None]  # −Ms u/j
+        self._flux = flux
+        self._to_field = 1 / (context.gamma * space.moments)
         self._beta = node_means(space, beta[:, None], inside)[:, 0]
         self._pattern = (space.lump(inside) > 0).astype(float)[:, None]
 
@@ -49,7 +54,7 @@ class ZhangLi(Torque, TransportTerm):
             value = Value(keys["j"], "A/m^2", f"{keys.name}.j", size=3, time=True)
             parts = self._prescribe(value, flux)
         self.steady = self.drive.steady
-        self._pack([sparse.diags_array(1 / (context.gamma * space.moments)) @ part for part in parts])
+        self._pack([sparse.diags_array(self._to_field) @ part for part in parts])
 
     def _prescribe(self, value: Value, flux: Floats) -> list[sparse.csr_array]:
         space = self.space
@@ -96,6 +101,21 @@ class ZhangLi(Torque, TransportTerm):
             blocks[:, row, column] += a[:, axis]
             blocks[:, column, row] -= a[:, axis]
         return lambda dm, dH: _add_field(*self._matrix, drive, self._beta, m, dm, dH)
+
+    @cached_property
+    def _untied(self) -> list[sparse.csr_array]:
+        return [self.space.assemble_untied(advection, a=self._flux * axis) for axis in np.eye(3)]
+
+    def linearise_wave(self, m: Floats, t: float, wave: Wave) -> WaveField:
+        assert not self.solved
+        j = self._to_field[:, None] * self.current_density(t)
+        along = sum(sparse.diags_array(j[:, axis]) @ wave.folded(part) for axis, part in enumerate(self._untied))
+
+        def field(dm: Numbers) -> Numbers:
+            a = along @ dm
+            return np.cross(m, a) + self._beta[:, None] * a
+
+        return field
 
     def variation(self, t: float, dt: float) -> float:
         return self.drive.variation(t, dt, self._largest_field)

@@ -65,6 +65,13 @@ PROBLEMS = {
     "square-modes": Problem("modes.square_modes"),
     "skyrmion-modes": Problem("modes.skyrmion_modes"),
     "response-in-time": Problem("modes.response_in_time"),
+    # Periodic meshes
+    "endless-bodies": Problem("periodic.endless_bodies", quick=True),
+    "cube-array": Problem("periodic.cube_array", quick=True),
+    "film-waves": Problem("periodic.film_waves"),
+    "magnonic-crystal": Problem("periodic.magnonic_crystal", quick=True),
+    "dmi-shift": Problem("periodic.dmi_shift", quick=True),
+    "supercell": Problem("periodic.supercell"),
     # Barriers and lifetimes
     "point-barrier": Problem("barriers.point_barrier", quick=True),
     "brown-rate": Problem("barriers.brown_rate", quick=True),

@@ -36,10 +36,10 @@ class FieldPath(Relax):
         return key, factor * np.array([[quantity(part, unit, key) for part in corner] for corner in path])
 
     def parse_steps(self, corners: Floats) -> tuple[list[int], Floats]:
-        """The number of steps on each leg, and the field in A/m at each point of the path."""
+        """The number of steps on each leg, and each point of the path."""
         given = self.keys.get("steps")
         if given is None:
-            raise InputError("steps: missing. Give the number of field steps on each leg of the path.")
+            raise InputError("steps: missing. Give the number of steps on each leg of the path.")
         steps = [
             whole(count, "steps")
             for count in (given if isinstance(given, list | tuple) else [given] * (len(corners) - 1))

@@ -18,6 +18,7 @@ from femllg.simulation.stages.stage import Progress
 from femllg.spinwaves.equation import LinearEquation
 from femllg.spinwaves.modes import Modes, ModeSearch
 from femllg.spinwaves.pinning import Pinning
+from femllg.spinwaves.velocity import with_velocities
 
 _FIRST_COUNT = 8  # of the search for a band, which doubles the count until it has passed the band
 _MOST_MODES = 500  # the dense part of the search grows as the cube of the count, and takes many minutes here
@@ -34,6 +35,7 @@ class NormalModes(SmallMotion):
         "guesses": Nodal("_guesses"),
         "lowest": "_lowest",
         "warned": "_warned_of_pinning",
+        "grows": "_warned_of_growth",
     }
 
     @classmethod
@@ -48,15 +50,16 @@ class NormalModes(SmallMotion):
             raise InputError('count: give either the number of modes, or a band such as ["5 GHz", "12 GHz"].')
         self._band = self._parse_band()
         self._count = self._parse_count() if self._band is None else min(_FIRST_COUNT, self._available)
-        self._profiles = self.parse_profiles(self._count, default=not self.has_path)
+        self._profiles = self.parse_profiles(self._count, [] if self.has_path else self.corners)
         self._excited = self._parse_excite()
         return parsed | {"band": self._band}
 
     def start(self, m: Floats, t: float) -> None:
         super().start(m, t)
-        self._guesses: Numbers = np.zeros((0, *m.shape), complex)  # the modes at the last field
+        self._guesses: Numbers = np.zeros((0, *m.shape), complex)  # the envelopes of the modes at the last point
         self._lowest: dict[str, list[float]] = {"frequencies": [], "decay_rates": []}
         self._warned_of_pinning = False
+        self._warned_of_growth = False
 
     def run(self) -> Iterator[Progress]:
         yield from super().run()
@@ -64,27 +67,32 @@ class NormalModes(SmallMotion):
             yield Progress(self._excited_state(*self._excited), self.t, 1.0)
 
     def solve(self) -> Iterator[Progress]:
-        equation = self.linearised()
+        equation = self.equation_at(self.k)
         modes = yield from self._search(equation)
+        periodic = bool(self.problem.mesh.periodic)
+        if periodic:
+            modes, velocities = with_velocities(self.equation_at(np.zeros(3)), equation, modes, self._heading())
         # Adding zero turns −0.0 into 0.0.
         frequencies = -modes.rates.imag * equation.gamma / (2 * math.pi) + 0.0
         decay_rates = -modes.rates.real * equation.gamma + 0.0
         if not (equation.most_damping or self._torques):
-            decay_rates[frequencies > 0] = 0  # all that is there is rounding
+            decay_rates[frequencies != 0] = 0  # all that is there is rounding
         order = np.lexsort((decay_rates, frequencies))
         profiles = np.array([_normalised(equation.nodal(modes.vectors[k])) for k in order])
         rows = [
-            {"mode": number, "kx": 0.0, "ky": 0.0, "kz": 0.0, "f": float(frequencies[k])}
+            {"mode": number, **self.wave_columns(), "f": float(frequencies[k])}
             | {"decay": float(decay_rates[k]), "residual": float(modes.residuals[k])}
             | self.applied_columns()
+            | (_travel(velocities[k], float(decay_rates[k])) if periodic else {})
             for number, k in enumerate(order)
         ]
         shown = [k for k, row in enumerate(rows) if self._band is None or self._band[0] <= row["f"] <= self._band[1]]
         if not self._written:
-            self._warn_of(bool(shown), decay_rates)
+            self._warn_of(bool(shown), frequencies, decay_rates)
             self._warn_of_pinning({k: (profiles[k], modes.curvatures[order[k]]) for k in shown if rows[k]["f"]})
-        yield from self.results([rows[k] for k in shown], (profiles[k] for k in shown) if self._profiles else None)
-        self._guesses = profiles
+        kept = (profiles[k] for k in shown) if self._point in self._profiles else None
+        yield from self.results([rows[k] for k in shown], kept, self.k)
+        self._guesses = profiles * equation.carrier(np.ones(1)).conj()
         self._lowest = {
             "frequencies": [rows[k]["f"] for k in shown[:_REPORTED]],
             "decay_rates": [rows[k]["decay"] for k in shown[:_REPORTED]],
@@ -95,7 +103,7 @@ class NormalModes(SmallMotion):
 
     def _search(self, equation: LinearEquation) -> Generator[Progress, None, Modes]:
         search = ModeSearch(equation, self.shift, self.flat, self.tolerance)
-        guesses = np.reshape([equation.vector(profile) for profile in self._guesses], (-1, equation.size))
+        guesses = np.reshape([equation.vector(equation.carrier(one)) for one in self._guesses], (-1, equation.size))
         count = max(self._count, len(guesses))
         while True:
             modes = yield from self._while_working(search.lowest(count, guesses))
@@ -122,14 +130,28 @@ class NormalModes(SmallMotion):
                 return end.value
             yield self.working()
 
-    def _warn_of(self, found: bool, decay_rates: Floats) -> None:
-        if not found and not self.has_path:
+    def _heading(self) -> Floats:
+        """The direction in which the path of wave vectors leaves this point, or at its end came from."""
+        if not self.has_wave_path:
+            return self.k
+        last = self._point == len(self.waves) - 1
+        return self.waves[self._point + (-1 if last else 1)] - self.k
+
+    def _warn_of(self, found: bool, frequencies: Floats, decay_rates: Floats) -> None:
+        if not found and len(self.path) == 1:
             self.warnings.append("no mode lies in the band.")
-        if decay_rates.min() < 0 and not self.has_path:
+        if self.has_path or self._warned_of_growth:
+            return
+        at = f" at {self.moment(self.t)}" if self.has_wave_path else ""
+        if decay_rates.min() < 0:
+            self._warned_of_growth = True
             rate = -decay_rates.min()
             self.warnings.append(
-                f"the state of rest is unstable: a mode grows at {rate:.3g}/s, so its decay is negative."
+                f"the state of rest is unstable: a mode grows at {rate:.3g}/s{at}, so its decay is negative."
             )
+        elif frequencies.min() < 0 and not self._torques:
+            self._warned_of_growth = True
+            self.warnings.append(f"the state of rest is unstable: a wave{at} lowers the energy, so its f is negative.")
 
     def _warn_of_pinning(self, modes: dict[int, tuple[Numbers, float]]) -> None:
         """`modes` gives the profile and the curvature for each mode's number."""
@@ -177,6 +199,10 @@ class NormalModes(SmallMotion):
     def _parse_excite(self) -> tuple[int, float] | None:
         if "excite" not in self.keys:
             return None
+        if self.waves.any():
+            raise InputError(
+                "excite: a wave with k ≠ 0 does not repeat with the cell. Use a cell of whole wavelengths, at k = 0."
+            )
         keys = Keys(self.keys["excite"], ("mode", "angle"), "excite")
         mode = whole(keys.need("mode", "the number of the mode, counted from 0"), "excite.mode", least=0)
         angle = quantity(keys.need("angle", 'the largest tilt of m, such as "1 deg"'), "", "excite.angle")
@@ -185,6 +211,12 @@ class NormalModes(SmallMotion):
         if not abs(angle) < math.pi / 2:
             raise InputError(f'excite.angle: must be under 90°, not {angle:g} rad. Write degrees as "{angle:g} deg".')
         return mode, angle
+
+
+def _travel(velocity: Floats, decay: float) -> dict[str, float]:
+    """The group velocity in m/s, and the length in metres over which the amplitude falls by 1/e."""
+    length = float(np.linalg.norm(velocity)) / decay if decay else math.inf
+    return dict(zip(("vx", "vy", "vz"), velocity.tolist(), strict=True)) | {"decay_length": length}
 
 
 def _normalised(profile: Numbers) -> Numbers:

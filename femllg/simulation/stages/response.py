@@ -35,7 +35,7 @@ class LinearResponse(SmallMotion):
     def parse(self) -> dict[str, Any]:
         parsed = super().parse()
         self._frequencies = self._parse_frequencies()
-        self._profiles = self.parse_profiles(len(self._frequencies), default=False)
+        self._profiles = self.parse_profiles(len(self._frequencies), default=[])
         self._drive = self._parse_drive()
         return parsed | {"frequencies": self._frequencies.tolist()}
 
@@ -45,12 +45,13 @@ class LinearResponse(SmallMotion):
         self._warned: list[str] = []
 
     def solve(self) -> Iterator[Progress]:
-        equation = self.linearised()
-        drive = equation.vector(self._drive)
+        equation = self.equation_at(-self.k)  # the drive goes as cos(ωt − k·r), and δm as exp(iωt)
+        drive = equation.vector(equation.carrier(self._drive))
+        profiles = self._point in self._profiles
         count = len(self._frequencies)
         means = np.zeros((count, 3), complex)
         powers, errors = np.zeros((2, count))
-        vectors = np.zeros((count if self._profiles else 0, equation.size), complex)
+        vectors = np.zeros((count if profiles else 0, equation.size), complex)
         if np.linalg.norm(drive) <= _ALONG_M * abs(self._drive).max():
             self._warn_once("along", "the drive lies along m everywhere, so it has no linear response.")
         else:
@@ -60,12 +61,13 @@ class LinearResponse(SmallMotion):
                     self._check(answers, response.growth)
                     means[answers.indices], powers[answers.indices] = self._measure(equation, drive, answers)
                     errors[answers.indices] = answers.errors
-                    if self._profiles:
+                    if profiles:
                         vectors[answers.indices] = answers.vectors
                 yield self.working()
         applied = self.applied_columns()
+        wave = self.wave_columns() if self.problem.mesh.periodic else {}
         rows = [
-            {"f": f, **applied, "power": power, **_parts(mean), "error": error}
+            {"f": f, **applied, "power": power, **_parts(mean), "error": error, **wave}
             for f, power, mean, error in zip(
                 *(a.tolist() for a in (self._frequencies, powers, means, errors)), strict=True
             )
@@ -73,20 +75,20 @@ class LinearResponse(SmallMotion):
         strongest = int(powers.argmax())
         if powers[strongest] > self._peak.get("peak_power", 0.0):
             self._peak = {"peak_frequency": rows[strongest]["f"], "peak_power": rows[strongest]["power"]}
-        yield from self.results(rows, map(equation.nodal, vectors) if self._profiles else None)
+        yield from self.results(rows, map(equation.nodal, vectors) if profiles else None, equation.k)
 
     def report(self) -> dict[str, Any]:
         return super().report() | {"frequency_count": len(self._frequencies)} | self._peak
 
     def _measure(self, equation: LinearEquation, drive: Floats, answers: Answers) -> tuple[Numbers, Floats]:
-        """δ⟨m⟩, and the power −½ μ0 ω Σ μ_i h_i·Im v_i."""
-        axes = np.array([equation.vector(np.tile(axis, (len(equation.m), 1))) for axis in np.eye(3)])
+        """δ⟨m⟩ of the envelope, and the power −½ μ0 ω Σ μ_i Im(h̄_i·v_i)."""
+        axes = np.array([equation.vector(equation.carrier(np.tile(axis, (len(equation.m), 1)))) for axis in np.eye(3)])
         omega = 2 * math.pi * self._frequencies[answers.indices]
-        work = answers.vectors.imag @ drive
+        work = (answers.vectors @ drive.conj()).imag
         powers = -0.5 * MU0 * omega * self.problem.space.moments.sum() * work + 0.0
         if not (equation.most_damping or self._torques):
             powers[:] = 0  # all that is there is rounding
-        return answers.vectors @ axes.T, powers
+        return answers.vectors @ axes.conj().T, powers
 
     def _check(self, answers: Answers, growth: float) -> None:
         if answers.singular.any():

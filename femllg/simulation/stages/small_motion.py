@@ -1,7 +1,7 @@
-"""What the stages share that study small motions about a state of rest, at one field or along a path."""
+"""What the stages share that study small motions about a state of rest, at one point or along a path."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from femllg.errors import InputError, SolverError
 from femllg.inputs.keys import flag
 from femllg.inputs.settings import within
+from femllg.model.wave import Wave
 from femllg.numerics.arrays import Floats, Numbers
 from femllg.numerics.dense import on_one_thread
 from femllg.numerics.saving import Entries
@@ -16,7 +17,8 @@ from femllg.output.table import MAX_ROWS
 from femllg.simulation.stages.field_path import FieldPath
 from femllg.simulation.stages.relax import Relax
 from femllg.simulation.stages.stage import MAX_SNAPSHOTS, Progress
-from femllg.spinwaves.equation import LinearEquation
+from femllg.simulation.stages.wave_vectors import parse_wave_vectors, wave_doubts
+from femllg.spinwaves.equation import LinearEquation, WaveEquation
 from femllg.spinwaves.steady import balance
 from femllg.terms.field import EffectiveField
 from femllg.terms.torque import Torque
@@ -26,7 +28,8 @@ _FINEST_TOLERANCE = 1e-7  # the stray field has single precision
 
 
 class SmallMotion(FieldPath):
-    """At each field: relax, balance any spin torque, write the state's row, and `solve`.
+    """At each field: relax, balance any spin torque, write the state's row, and `solve`. A path of wave vectors
+    has one state of rest, and a solve at each of its points.
 
     A solve is not saved. A resumed stage repeats it, which gives the same bits, and leaves out the rows it has written.
     """
@@ -42,20 +45,43 @@ class SmallMotion(FieldPath):
             key, corners = self.parse_path()
             steps, self.path = self.parse_steps(corners)
             parsed |= {key: corners.tolist(), "steps": steps}
-        elif "steps" in self.keys:
-            raise InputError("steps: there is no path to take them on. Give H_path or B_path as well.")
+        parsed |= self._parse_waves()
         self.tolerance = within(self.keys.get("tolerance", self.default_tolerance), "tolerance", _FINEST_TOLERANCE, 0.1)
         return parsed
 
-    def parse_profiles(self, rows: int, default: bool) -> bool:
-        """Whether each row gets a profile. `rows` is their number at each field."""
+    def _parse_waves(self) -> dict[str, Any]:
+        """`waves` gets a wave vector for each point of the path, and `corners` the points at which its legs end."""
+        self.waves: Floats = np.zeros_like(self.path)
+        self.corners = [0]
+        self.has_wave_path = "k_path" in self.keys
+        if "steps" in self.keys and not (self.has_path or self.has_wave_path):
+            raise InputError("steps: there is no path to take them on. Give H_path, B_path or k_path as well.")
+        if self.has_wave_path and (self.has_path or "k" in self.keys):
+            raise InputError("k_path: goes with neither k nor a path of the field. Give one k with such a path.")
+        key = "k_path" if self.has_wave_path else "k"
+        if key not in self.keys:
+            return {}
+        given = parse_wave_vectors(self.keys[key], key, self.problem.space)
+        self.warnings += wave_doubts(given, key, self.problem.space)
+        if not self.has_wave_path:
+            self.waves += given
+            return {key: given[0].tolist()}
+        steps, self.waves = self.parse_steps(given)
+        self.path = np.zeros_like(self.waves)
+        self.corners += np.cumsum(steps).tolist()
+        return {key: given.tolist(), "steps": steps}
+
+    def parse_profiles(self, rows: int, default: Sequence[int]) -> Sequence[int]:
+        """The points of the path whose rows get a profile. `rows` is their number at each point."""
         total = rows * len(self.path)
-        profiles = flag(self.keys.get("profiles", default), "profiles")
+        points = default
+        if "profiles" in self.keys:
+            points = range(len(self.path) if flag(self.keys["profiles"], "profiles") else 0)
         if total > MAX_ROWS:
             raise InputError(f"steps: that makes {total:.3g} rows, and the limit is {MAX_ROWS:.0e}.")
-        if profiles and total > MAX_SNAPSHOTS:
-            raise InputError(f"profiles: that makes {total:.3g} files, and the limit is {MAX_SNAPSHOTS:.0e}.")
-        return profiles
+        if (files := rows * len(points)) > MAX_SNAPSHOTS:
+            raise InputError(f"profiles: that makes {files:.3g} files, and the limit is {MAX_SNAPSHOTS:.0e}.")
+        return points
 
     def start(self, m: Floats, t: float) -> None:
         self._torques = [term for term in self.field.terms if isinstance(term, Torque)]
@@ -65,9 +91,10 @@ class SmallMotion(FieldPath):
         self.field = self.field.extended(self._torques)
         self._point = 0
         self._phase = "relax"
-        self._written = 0  # of the rows at this field
+        self._written = 0  # of the rows at this point
 
     def run(self) -> Iterator[Progress]:
+        self._rest: LinearEquation | None = None
         with on_one_thread():
             while self._point < len(self.path):
                 self.apply(self.path[self._point])
@@ -75,9 +102,12 @@ class SmallMotion(FieldPath):
                 try:
                     yield from self.solve()
                 except SolverError as error:
-                    raise SolverError(f"At {self.moment(self.t)}: {error}") if self.has_path else error from None
+                    on_path = len(self.path) > 1
+                    raise SolverError(f"At {self.moment(self.t)}: {error}") if on_path else error from None
                 self._point += 1
-                self._phase = "relax"
+                if not self.has_wave_path:
+                    self._phase = "relax"
+                    self._rest = None
                 self._written = 0
         self.apply(self.path[-1])
 
@@ -86,10 +116,16 @@ class SmallMotion(FieldPath):
         """Yield `working` now and then, and the results through `results`."""
 
     def working(self) -> Progress:
-        return Progress(self.minimiser.m, self.t, self._point / len(self.path) if self.has_path else None)
+        return Progress(self.minimiser.m, self.t, self._point / len(self.path) if len(self.path) > 1 else None)
 
-    def results(self, rows: list[dict[str, float]], profiles: Iterator[Numbers] | None) -> Iterator[Progress]:
-        """The rows of this field that are not yet written, each with its profile over the unknowns if there are any."""
+    def results(
+        self, rows: list[dict[str, float]], profiles: Iterator[Numbers] | None, k: Floats
+    ) -> Iterator[Progress]:
+        """The rows of this point that are not yet written, each with its profile over the unknowns if there are any.
+
+        The profiles go as exp(i k·R) from cell to cell.
+        """
+        wave = Wave(self.problem.space, k) if k.any() else None
         name = self.kind
         if profiles is None:
             if not self._written and rows:
@@ -100,10 +136,23 @@ class SmallMotion(FieldPath):
             if index >= self._written:
                 self._written = index + 1
                 fields = {"m": self.minimiser.m, "dm": profile}
-                yield self.working()._replace(rows={name: [row]}, fields={name: fields})
+                yield self.working()._replace(rows={name: [row]}, fields={name: fields}, wave=wave)
 
     def applied_columns(self) -> dict[str, float]:
         return dict(zip(("Hx", "Hy", "Hz"), self.field.applied(self.t).tolist(), strict=True))
+
+    @property
+    def k(self) -> Floats:
+        """The wave vector in rad/m at this point of the path."""
+        return self.waves[min(self._point, len(self.waves) - 1)]
+
+    def wave_columns(self) -> dict[str, float]:
+        return dict(zip(("kx", "ky", "kz"), (self.k + 0.0).tolist(), strict=True))
+
+    def equation_at(self, k: Floats) -> LinearEquation:
+        """About the state of rest, which all wave vectors share."""
+        self._rest = self._rest or self.linearised()
+        return WaveEquation(self._rest, k) if k.any() else self._rest
 
     def linearised(self) -> LinearEquation:
         m, landscape = self.minimiser.m, self.minimiser.landscape
@@ -126,6 +175,8 @@ class SmallMotion(FieldPath):
         return super().report() if self.has_path else Relax.report(self)
 
     def moment(self, t: float) -> str:
+        if self.has_wave_path and self._phase == "solve":
+            return f"k = ({', '.join(f'{part * 1e-6:.4g}' for part in self.k)}) rad/µm"
         return super().moment(t) if self.has_path else "the state of rest"
 
     def _come_to_rest(self) -> Iterator[Progress]:
@@ -138,4 +189,4 @@ class SmallMotion(FieldPath):
             if self._torques:
                 yield from (self.working() for _ in balance(self.minimiser.m, self.linearised, self.minimiser.limit))
             self._phase = "solve"
-            yield self.working()._replace(row=True, snapshot=self._point == len(self.path) - 1)
+            yield self.working()._replace(row=True, snapshot=not self.has_path or self._point == len(self.path) - 1)

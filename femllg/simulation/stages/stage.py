@@ -11,6 +11,7 @@ from femllg.inputs.keys import check_keys
 from femllg.inputs.settings import SolverSettings
 from femllg.inputs.units import pretty
 from femllg.model.material import parse
+from femllg.model.wave import Wave
 from femllg.numerics.arrays import Floats
 from femllg.numerics.saving import Saved
 from femllg.observables.nodal import field_names
@@ -33,6 +34,7 @@ class Progress(NamedTuple):
     snapshot: bool = False
     rows: Mapping[str, Sequence[dict[str, float]]] = {}  # for the stage's own tables, by the table's name
     fields: Mapping[str, dict[str, Floats]] = {}  # the stage's own nodal fields, by the name of their file
+    wave: Wave | None = None  # what the complex ones among those do from cell to cell
 
 
 class Stage(Saved, ABC):
