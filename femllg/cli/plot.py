@@ -55,6 +55,9 @@ def command(
     arrows: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Arrows along the longest side; 0 for none.")
     ] = None,
+    tile: Annotated[
+        str | None, typer.Option(metavar="NX,NY", help="Show so many cells of a periodic mesh: 3,2, or 3 each way.")
+    ] = None,
     image: Annotated[
         list[str] | None, typer.Option(metavar="KIND", help="Also simulate an image: mfm, xmcd or lorentz. Repeatable.")
     ] = None,
@@ -79,7 +82,7 @@ def command(
 
     film = f"m.{movie_format.lstrip('.')}" if movie_format else movie or mode is not None
     look: dict[str, Any] = {"view": view or "auto", "color": color, "arrows": True if arrows is None else arrows}
-    look |= {"limits": limits.split(",") if limits else None, "iso": iso or None}
+    look |= {"limits": limits.split(",") if limits else None, "iso": iso or None, "tile": tile}
     keys = {"height": height, "tip": tip, "beam": beam, "region": region or None, "pixels": pixels, "margin": margin}
     images = _images(image or [], {key: value for key, value in keys.items() if value is not None})
     of_snapshots = images or film or frequency or field or reference is not None or snapshot is not None
@@ -93,7 +96,7 @@ def command(
     elif settings:
         raise InputError(f"--set changes a case file, and {folder} is none: its name does not end with .toml.")
     elif (folder / DESCRIPTION).exists():
-        if of_snapshots or view or limits or iso or arrows is not None or color not in ("auto", "direction"):
+        if of_snapshots or view or limits or iso or tile or arrows is not None or color not in ("auto", "direction"):
             raise InputError(
                 f"{folder}: is a sweep. For the magnetisation or a movie, name the folder of one of its runs."
             )

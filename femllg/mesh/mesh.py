@@ -264,7 +264,7 @@ class Mesh:
     def save(self, file: Any) -> None:
         """Write the mesh in its own unit. `read_mesh` gives it back with its regions, surfaces and orientations.
 
-        The file does not hold `film`, `periodic` and `period`. Give those again when you read it.
+        It does not take `film`, `periodic` and `period` from the file. Give those again when you read it.
 
         Args:
             file: A name that ends with .msh, for Gmsh's format, or with .vtu, for ParaView's.

@@ -1,14 +1,21 @@
 """Several cells of a periodic mesh as one mesh."""
 
+import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from femllg.errors import InputError
 from femllg.mesh import topology
 from femllg.mesh.lattice import Meeting, meeting_faces, period_of
 from femllg.mesh.mesh import Mesh
 from femllg.numerics.arrays import Floats, Ints
+
+Tile = int | str | Sequence[int] | None
+
+_MOST_CELLS = 20_000_000  # in all tiles together: a picture of so many takes several gigabytes
 
 
 class Tiling(NamedTuple):
@@ -17,6 +24,29 @@ class Tiling(NamedTuple):
     mesh: Mesh  # its cells are those of the first copy, then those of the second, and so on
     nodes: Ints  # the node of the one cell of which each node is a copy
     offsets: Floats  # (nodes, 3): the lattice vector in metres from that node to it
+
+
+def tile_counts(given: Tile, mesh: Mesh) -> tuple[int, ...]:
+    """The copies along x, y and z, from one count for all periodic axes, one for each, or one for each axis."""
+    if given is None:
+        return (1, 1, 1)
+    if not mesh.periodic:
+        raise InputError("tile: the mesh is not periodic, so it has no copies to show. Leave tile out.")
+    words = re.split(r"\s*[,x×]\s*|\s+", given.strip("()[] ").lower()) if isinstance(given, str) else np.ravel(given)
+    if not 1 <= len(words) <= 3 or not all(re.fullmatch(r"0*[1-9][0-9]{0,8}", str(word)) for word in words):
+        raise InputError(f"tile: expected the number of cells to show along each axis, as 3 or 3,2; not {given!r:.60}.")
+    counts = np.ones(3, int)
+    axes = np.flatnonzero(mesh.period)
+    counts[axes if len(words) in (1, len(axes)) else np.arange(len(words))] = [int(word) for word in words]
+    if np.delete(counts, axes).max(initial=1) > 1:
+        raise InputError(
+            f"tile: the mesh repeats only along {' and '.join(mesh.periodic)}, so {given!r} is not possible. Give one "
+            "count for each periodic axis."
+        )
+    copies = math.prod(counts.tolist())
+    if copies > 1 and copies * len(mesh.cells) > _MOST_CELLS:
+        raise InputError(f"tile: {copies} copies of {len(mesh.cells)} tetrahedra are too many to draw. Ask for fewer.")
+    return tuple(counts.tolist())
 
 
 def tiled(mesh: Mesh, counts: Sequence[int], joined: Meeting | None = None) -> Tiling:

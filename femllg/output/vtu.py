@@ -66,6 +66,8 @@ class VtuWriter:
         facts = [_fact("femllg_format", FORMAT)]
         if mesh.unit:  # a mesh that is only converted may have none
             facts.append(_fact("metres_per_unit", float(mesh.scale)))
+        if mesh.periodic:
+            facts.append(_table("period", np.array(mesh.period, float)[:, None]))
         facts += [
             _fact(REGION + name, int(tag)) for tag, name in region_labels(mesh.regions).items() if name != str(tag)
         ]
@@ -121,8 +123,10 @@ class Stored:
         self.path = path
         try:
             self._root = ElementTree.parse(path).getroot()
-            facts = self._root.iterfind(".//FieldData/DataArray")
-            self.facts = {item.attrib["Name"]: float(item.text or "") for item in facts}
+            texts = {item.attrib["Name"]: item.text or "" for item in self._root.iterfind(".//FieldData/DataArray")}
+            x, y, z = map(float, texts.pop("period", "0 0 0").split())
+            self.period = (x, y, z)  # in the unit of the points, and zero along open axes
+            self.facts = {name: float(text) for name, text in texts.items()}
             version = int(self.facts["femllg_format"])
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
@@ -146,7 +150,9 @@ class Stored:
         unit = {1.0: "m", 1e-3: "mm", 1e-6: "um", 1e-9: "nm"}.get(scale, f"{scale!r} m")
         names = {int(tag): name.removeprefix(REGION) for name, tag in self.facts.items() if name.startswith(REGION)}
         cells = self.arrays("Cells")["connectivity"].reshape(-1, 4)
-        return Mesh(self.arrays("Points")["Points"], cells, unit, self.arrays("CellData")["region"], names)
+        mesh = Mesh(self.arrays("Points")["Points"], cells, unit, self.arrays("CellData")["region"], names)
+        # The ends were matched before the mesh was cut along its interfaces, and are not checked again.
+        return Mesh._from_parts(**vars(mesh) | {"period": self.period}) if any(self.period) else mesh
 
 
 def _decode(item: ElementTree.Element) -> Any:

@@ -9,6 +9,7 @@ from femllg.case.preview import has_state, load_draft
 from femllg.case.settings import Overrides
 from femllg.errors import InputError
 from femllg.inputs.keys import choice
+from femllg.mesh.tiling import Tile
 from femllg.plot.album import Album
 from femllg.plot.canvas import FORMATS, File
 from femllg.plot.regions import plot_mesh
@@ -30,6 +31,7 @@ def plot_case(
     arrows: bool | int = True,
     limits: Limits = None,
     iso: Levels = None,
+    tile: Tile = None,
 ) -> Album:
     """Draw a case without solving it: "mesh" shows its cells and regions, and "m" its initial state.
 
@@ -40,7 +42,7 @@ def plot_case(
         out: The folder into which the pictures are written, if any.
         overrides: Changes to the case's keys, as for `--set`.
         format: The ending of the files, such as "pdf".
-        view, color, arrows, limits, iso: As for `plot_state`.
+        view, color, arrows, limits, iso, tile: As for `plot_state`.
 
     Example:
         pictures = femllg.plot.plot_case("strip.toml", "figures", view="z")
@@ -49,7 +51,7 @@ def plot_case(
     case = case.changed(overrides) if isinstance(case, Case) else load_draft(case, overrides)
     mesh = mesh_of(case)
     album = Album()
-    album["mesh"] = plot_mesh(mesh, view=view)
+    album["mesh"] = plot_mesh(mesh, view=view, tile=tile)
     if not has_state(case):
         log.info("The case has no material or no initial state yet, so only its mesh is drawn.")
         return album.save(out, format)
@@ -60,6 +62,6 @@ def plot_case(
             log.info("Wrote %s", file)
         raise
     album["m"] = plot_state(
-        sim.mesh, sim.m, view=view, color=color, arrows=arrows, limits=limits, iso=iso, title="initial state"
+        sim.mesh, sim.m, view=view, color=color, arrows=arrows, limits=limits, iso=iso, tile=tile, title="initial state"
     )
     return album.save(out, format)

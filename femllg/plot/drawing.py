@@ -16,6 +16,7 @@ from femllg.plot.painter import Painter, sample
 from femllg.plot.scene import Section
 from femllg.plot.sheet import OwnAxes, Panel, Sheet, caption, layer_name
 from femllg.plot.shown import Look, Subject, chosen_part, levels_of, part_of
+from femllg.plot.tiles import tiles_of
 from femllg.plot.views import View, choose
 
 _ARROW_SPACING = 0.17  # inches
@@ -41,7 +42,9 @@ class Drawing:
         ax: Any = None,
         legend: bool = True,
     ) -> None:
-        sections = _sections(mesh, look)
+        self._tiles = tiles_of(mesh, look.tile)
+        fields = [self._tiles.spread(field) for field in fields]
+        sections = _sections(self._tiles.mesh, look)
         self._sheet = Sheet(sections, titled, dpi) if ax is None else OwnAxes(sections, ax, look.view == "auto")
         self.figure = self._sheet.figure
         panels = self._sheet.panels
@@ -55,6 +58,7 @@ class Drawing:
             coloring.draw_key(self._sheet.key)
 
     def show(self, field: Floats, title: str) -> None:
+        field = self._tiles.spread(field)
         for painter in self._painters:
             painter.show(field)
         if title:
@@ -68,7 +72,9 @@ def side_by_side(
     mesh: Mesh, subject: Subject, fields: Sequence[Floats], captions: Sequence[str], look: Look, title: str = ""
 ) -> Picture:
     """Several fields to one scale of colours: each in the first of the views, or in every layer of a stack."""
-    order, columns = in_a_grid(_sections(mesh, look), len(fields))
+    tiles = tiles_of(mesh, look.tile)
+    fields = [tiles.spread(field) for field in fields]
+    order, columns = in_a_grid(_sections(tiles.mesh, look), len(fields))
     sheet = Sheet([section for _, section, _ in order], bool(title), columns=columns)
     pairs = [(panel, fields[k]) for panel, (k, _, _) in zip(sheet.panels, order, strict=True)]
     coloring, painters = _painters(sheet.panels, pairs, subject, look)

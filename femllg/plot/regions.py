@@ -5,9 +5,11 @@ from matplotlib import colormaps
 from matplotlib.patches import Patch
 
 from femllg.mesh import Mesh
+from femllg.mesh.tiling import Tile
 from femllg.plot.canvas import File, Picture, Style, literal, picture
 from femllg.plot.scene import Section
 from femllg.plot.sheet import Sheet, caption
+from femllg.plot.tiles import tiles_of
 from femllg.plot.views import Views, choose
 
 _MOST_NAMED = 10
@@ -15,7 +17,13 @@ _SMALLEST_FACE = 20  # pixels: with fewer, the edges would blacken the picture
 
 
 def plot_mesh(
-    mesh: Mesh, file: File = None, *, view: Views = "auto", edges: bool | None = None, title: str | None = None
+    mesh: Mesh,
+    file: File = None,
+    *,
+    view: Views = "auto",
+    edges: bool | None = None,
+    title: str | None = None,
+    tile: Tile = None,
 ) -> Picture:
     """Draw the mesh in a colour for each region, and return the Matplotlib figure.
 
@@ -25,17 +33,22 @@ def plot_mesh(
         view: As for `plot_state`.
         edges: Whether to draw the edges of the cells. By default they are drawn unless they are too dense.
         title: A line above the picture. By default it counts the nodes and the cells.
+        tile: As for `plot_state`.
 
     Example:
         femllg.plot.plot_mesh(mesh, "mesh.png", view=(30, 20))
     """
+    tiles = tiles_of(mesh, tile)
     if mesh.is_point:
         figure = picture(3.2, 1.2)
         figure.text(0.5, 0.65, "●", ha="center", va="center", fontsize=16)
         figure.text(0.5, 0.25, f"one node, of volume {mesh.volumes[0]:.4g} m³", ha="center")
         return figure.save(file)
     if title is None:
-        title = f"{len(mesh.points):,} nodes, {len(mesh.cells):,} tetrahedra"
+        title = f"{len(mesh.points):,} nodes, {len(mesh.cells):,} tetrahedra" + " in each cell" * (
+            len(tiles.vectors) > 1
+        )
+    mesh = tiles.mesh
     sections = [Section(mesh, one) for one in choose(mesh, view, surface=True)]
     sheet = Sheet(sections, bool(title))
     tags = sorted(mesh.regions)

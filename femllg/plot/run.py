@@ -17,6 +17,7 @@ from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.inputs.units import pretty
 from femllg.inputs.values import Quantity
+from femllg.mesh.tiling import Tile, tile_counts
 from femllg.output import receipts
 from femllg.output.run import Run
 from femllg.plot import curves
@@ -67,6 +68,7 @@ def plot_run(
     reference: int | None = None,
     limits: Limits = None,
     iso: Levels = None,
+    tile: Tile = None,
     images: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Album:
     """Draw what suits a run, and return the figures by name.
@@ -85,7 +87,7 @@ def plot_run(
             the snapshots and the movie show m − m₀.
         reference: The snapshot whose field is taken off. For m₀ it is by default the last state of rest.
         images: Simulated images of the state that is drawn: each kind with its keys, as in {"mfm": {"height": 20}}.
-        view, color, arrows, limits, iso: As for `plot_state` and `plot_field`.
+        view, color, arrows, limits, iso, tile: As for `plot_state` and `plot_field`.
 
     Example:
         pictures = femllg.plot.plot_run("strip.out", "figures", field="H_eff", color="z")
@@ -98,12 +100,12 @@ def plot_run(
         log.warning(
             "%s: the run's status is '%s'; the pictures show how far it got.", run.folder, run.summary["status"]
         )
-    part = _Part(run, stage, Look(view, color, arrows, limits, iso), field, reference)
+    part = _Part(run, stage, Look(view, color, arrows, limits, iso, tile), field, reference)
     motions = SmallMotions(run, stage)
     movie = movie or mode is not None
     last_stage = int(run.table["stage"][part.rows][-1])
     of_mode = mode is not None or motions.has_modes(last_stage)
-    paths = paths_of(run, stage, Look(view, color, arrows))
+    paths = paths_of(run, stage, Look(view, color, arrows, tile=tile))
     film = Path(out or run.folder).expanduser() / ("m.gif" if movie is True else Path(movie or "").expanduser())
     if movie:
         require_writer(film)
@@ -165,6 +167,8 @@ class _Part:
         self.point = run.summary["nodes"] == 1
         if self.point and (field is not None or reference is not None or look.iso is not None):
             raise InputError(f"{run.folder}: is the run of a point, which has no extent on which to draw a field.")
+        if look.tile is not None and self._has_state():
+            tile_counts(look.tile, run.mesh)  # refuses a wrong one before anything is drawn
         # A running stage may not be in the summary yet, but only a hysteresis has several rows at one time.
         t, reports = self.table["t"], run.summary["stages"]
         self.loops: dict[int, dict[str, Any]] = {
@@ -222,7 +226,7 @@ class _Part:
             sheet = side_by_side(run.mesh, series.subject, fields, captions, self._look, self._title(series))
             found["snapshots" + ending] = sheet
         if len(run.mesh.regions) > 1:
-            found["mesh"] = plot_mesh(run.mesh, view=self._look.view)
+            found["mesh"] = plot_mesh(run.mesh, view=self._look.view, tile=self._look.tile)
         return found
 
     def images(self, wanted: Mapping[str, Mapping[str, Any]], snapshot: int | None) -> dict[str, Picture]:

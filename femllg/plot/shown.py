@@ -13,6 +13,7 @@ from femllg.errors import InputError
 from femllg.inputs.keys import choice
 from femllg.inputs.units import quantity
 from femllg.inputs.values import Quantity
+from femllg.mesh.tiling import Tile
 from femllg.numerics.arrays import Floats
 from femllg.plot.canvas import literal
 from femllg.plot.views import Views
@@ -36,6 +37,7 @@ class Look:
     arrows: bool | int = True
     limits: Limits = None
     iso: Levels = None
+    tile: Tile = None
     may_lack_iso: bool = False  # as the last of several states may, once a wall has left
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.mesh import Mesh
+from femllg.mesh.tiling import Tile
 from femllg.numerics.arrays import Floats
 from femllg.plot.canvas import File, Picture
 from femllg.plot.drawing import Drawing
@@ -28,6 +29,7 @@ def plot_state(
     reference: Any = None,
     limits: Limits = None,
     iso: Levels = None,
+    tile: Tile = None,
     ax: Any = None,
     legend: bool = True,
 ) -> Picture:
@@ -46,6 +48,7 @@ def plot_state(
         reference: A state m₀, given like `m`. The picture is then of m − m₀.
         limits: The values at the two ends of the colours. By default they follow the data.
         iso: An isosurface such as "mz=0", or a list of them. A slice shows it as a line.
+        tile: How many cells of a periodic mesh to show: a number for all periodic axes, or one for each, as (3, 2).
         ax: Your own Matplotlib axes to draw into, or a list with one for each view.
         legend: Whether to explain the colours.
 
@@ -55,7 +58,7 @@ def plot_state(
     from femllg.states import initial_state
 
     state = initial_state(m, mesh)
-    if mesh.is_point and reference is None and iso is None and ax is None:
+    if mesh.is_point and reference is None and iso is None and tile is None and ax is None:
         globe = Globe()
         globe.show(state, title)
         return globe.figure.save(file)
@@ -66,7 +69,7 @@ def plot_state(
         except InputError as error:
             raise InputError(f"reference: {error}") from None
         subject = subject_of("m", is_change=True)
-    return draw(mesh, subject, state, Look(view, color, arrows, limits, iso), title, ax, legend).save(file)
+    return draw(mesh, subject, state, Look(view, color, arrows, limits, iso, tile), title, ax, legend).save(file)
 
 
 def plot_field(
@@ -83,6 +86,7 @@ def plot_field(
     reference: Any = None,
     limits: Limits = None,
     iso: Levels = None,
+    tile: Tile = None,
     ax: Any = None,
     legend: bool = True,
 ) -> Picture:
@@ -99,7 +103,7 @@ def plot_field(
         limits: The values at the two ends of the colours, in `unit`. By default they follow the data.
         iso: The value, in `unit`, at which to draw an isosurface of what has the colour; or of another part, as in
             "z=0"; or a list of these.
-        view, arrows, title, ax, legend: As for `plot_state`.
+        view, arrows, title, tile, ax, legend: As for `plot_state`.
 
     Example:
         femllg.plot.plot_field(mesh, mesh.positions[:, 0], "x.png", name="x", unit="m", iso="5 nm")
@@ -113,7 +117,7 @@ def plot_field(
     subject = subject_of(name, is_change=reference is not None)
     if unit is not None or field.ndim == 1:
         subject = subject._replace(unit=subject.unit if unit is None else unit, is_m=False)
-    return draw(mesh, subject, field, Look(view, color, arrows, limits, iso), title, ax, legend).save(file)
+    return draw(mesh, subject, field, Look(view, color, arrows, limits, iso, tile), title, ax, legend).save(file)
 
 
 def draw(
