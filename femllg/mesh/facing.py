@@ -45,7 +45,7 @@ class Overlaps(NamedTuple):
     def where(self, kept: Bools) -> "Overlaps":
         if kept.all():
             return self
-        return Overlaps(*(part[kept] for part in self))
+        return Overlaps._make(part[kept] for part in self)
 
 
 def _unmoved(count: int) -> Ints:

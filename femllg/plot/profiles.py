@@ -24,12 +24,16 @@ _FULL_COLOR = 0.3  # of the largest amplitude. Below it the phase fades to white
 
 
 def plot_profiles(
-    mesh: Mesh, m: Floats, profiles: Sequence[Numbers], captions: Sequence[str], view: Views
+    mesh: Mesh, m: Floats, profiles: Sequence[Numbers], captions: Sequence[str], view: Views, title: str = ""
 ) -> dict[str, Picture]:
     """One sheet of amplitudes and one of phases. Each profile is scaled to its own largest value, over all layers."""
     order, columns = in_a_grid([Section(mesh, one) for one in choose(mesh, view)], len(profiles))
     axis = _axis_across(m)
-    amplitudes, phases = (Sheet([section for _, section, _ in order], columns=columns) for _ in range(2))
+    amplitudes, phases = (
+        Sheet([section for _, section, _ in order], columns=columns, titled=bool(title)) for _ in range(2)
+    )
+    for sheet in (amplitudes, phases) if title else ():
+        sheet.set_title(title)
     _key(amplitudes, "viridis", 0, 1, r"$|\delta \mathbf{m}|$, relative")
     _key(phases, "hsv", -180, 180, rf"phase of $\delta m_{'xyz'[axis]}$ (°)").set_ticks([-180, -90, 0, 90, 180])
     seen = [_sampled(panel, profiles[k]) for panel, (k, _, _) in zip(amplitudes.panels, order, strict=True)]

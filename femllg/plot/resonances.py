@@ -1,16 +1,14 @@
 """The graphs of a modes stage and of a response stage."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from femllg.constants import MU0
 from femllg.numerics.arrays import Floats
+from femllg.plot.bands import Columns, WaveAxis
 from femllg.plot.canvas import COLORS, Picture, graphs, legend, scale_of
 from femllg.plot.loops import field_axis, loop_labels
-
-Columns = Mapping[str, Any]  # those of one stage's rows
 
 
 def plot_modes(rows: Columns) -> Picture:
@@ -38,10 +36,13 @@ def plot_modes(rows: Columns) -> Picture:
     return figure
 
 
-def plot_response(rows: Columns, fields: int) -> Picture:
-    """The absorbed power and δ⟨m⟩ along a line, or the power as a map. `fields` counts those of the path."""
+def plot_response(rows: Columns, fields: int, waves: WaveAxis | None = None) -> Picture:
+    """The absorbed power and δ⟨m⟩ along a line, or the power as a map.
+
+    `fields` counts the points of the path, which may be one of `waves`.
+    """
     count = len(rows["f"]) // fields
-    x, label = _field_abscissa(rows, np.arange(len(rows["f"])) // count)
+    x, label = waves[:2] if waves else _field_abscissa(rows, np.arange(len(rows["f"])) // count)
     f_size, f_unit = scale_of(rows["f"], "Hz")
     size, unit = scale_of(rows["power"], "W")
     if fields > 1 and count > 1:
@@ -53,6 +54,8 @@ def plot_response(rows: Columns, fields: int) -> Picture:
         image = axes.pcolormesh(x, rows["f"][rising] / f_size, power, shading="nearest", cmap="magma", rasterized=True)
         figure.colorbar(image, label=f"absorbed power ({unit})")
         axes.set(xlabel=label, ylabel=f"$f$ ({f_unit})")
+        if waves:
+            waves.mark(axes)
         return figure
     order = np.argsort(rows["f"], kind="stable")
     if fields == 1:
@@ -65,6 +68,8 @@ def plot_response(rows: Columns, fields: int) -> Picture:
         amplitude = np.hypot(rows[f"m{axis}_re"], rows[f"m{axis}_im"])
         swing.plot(x[order], amplitude[order], style, linewidth=1.2, label=f"${axis}$")
     swing.set(xlabel=label, ylabel=r"$|\delta\langle m \rangle|$")
+    if waves:
+        waves.mark(swing)
     legend(swing)
     return figure
 

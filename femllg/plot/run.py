@@ -101,7 +101,7 @@ def plot_run(
             "%s: the run's status is '%s'; the pictures show how far it got.", run.folder, run.summary["status"]
         )
     part = _Part(run, stage, Look(view, color, arrows, limits, iso, tile), field, reference)
-    motions = SmallMotions(run, stage)
+    motions = SmallMotions(run, stage, tile)
     movie = movie or mode is not None
     last_stage = int(run.table["stage"][part.rows][-1])
     of_mode = mode is not None or motions.has_modes(last_stage)

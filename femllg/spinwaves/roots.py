@@ -48,7 +48,7 @@ def lowest_wave_roots(stiffness: Numbers, drag: Numbers, count: int, shift: floa
     """The same for Bloch waves, whose roots have no conjugates.
 
     Half of the motions precess the natural way about m. The others are the conjugates of the modes at −k. The two
-    roots of an overdamped mode have no spin, or only that of a drift which they share.
+    roots of an overdamped mode differ in their decay rather than their frequency, and have little spin.
     """
     stiffness, singular = _flattened(stiffness, flat)
     inverses, vectors = np.linalg.eig(np.linalg.solve(stiffness + shift * drag, drag))
@@ -69,7 +69,8 @@ def lowest_wave_roots(stiffness: Numbers, drag: Numbers, count: int, shift: floa
         cosines = np.where(lengths > 1e-13, abs(across.conj() @ turned[first]) / np.maximum(lengths, 1e-13), 1.0)
         if cosines.max() > _WAVE_PARTNERS:
             second = unpaired.pop(int(cosines.argmax()))
-            if spins[first] * spins[second] >= 0:
+            apart = rates[first] - rates[second]
+            if abs(apart.real) > abs(apart.imag) or not spins[[first, second]].any():
                 slow, fast = (first, second) if rates[first].real >= rates[second].real else (second, first)
                 kept[[slow, fast]] = True, False
                 partners[slow] = vectors[fast]

@@ -49,7 +49,7 @@ class HysteresisKeys(RelaxKeys, total=False):
 class SmallMotionKeys(RelaxKeys, total=False):
     H_path: Any
     B_path: Any
-    k: Sequence[Quantity]
+    k: Any
     k_path: Any
     steps: int | Sequence[int]
     tolerance: float

@@ -81,7 +81,7 @@ class LatticeField:
         self._convolve = self._kernel.at(np.zeros(3))
 
         cells = self._own.origin[body.cells].astype(np.int32)
-        self._lumped = np.bincount(cells.ravel(), np.repeat(body.Ms * body.volumes / 4, 4))
+        self._lumped = np.asarray(np.bincount(cells.ravel(), np.repeat(body.Ms * body.volumes / 4, 4)), float)
         self._sharpening = build_sharpening(cells, body.Ms * body.volumes, self._lumped)
         self._factors = -body.Ms_unit / self._lumped
         self._order = np.arange(len(self._lumped), dtype=np.int32)

@@ -67,7 +67,8 @@ def _of_far_copies(dipoles: Floats, apart: Floats, period: Floats, counts: Float
     for axis, x in enumerate(apart.transpose(1, 0, 2)):
         shape = 3, len(times), *x.shape
         whole.append(row_sums(x.ravel(), times, 2, period[axis]).real.reshape(shape))
-        nearest.append(sum(gaussians(x - n * period[axis], times, 2) for n in range(-counts[axis], counts[axis] + 1)))
+        shifts = period[axis] * np.arange(-counts[axis], counts[axis] + 1)
+        nearest.append(sum((gaussians(x - shift, times, 2) for shift in shifts), np.zeros(shape)))
     H = np.zeros((len(apart), 3))
     for i, j in product(range(3), repeat=2):
         orders = np.bincount([i, j], minlength=3)

@@ -40,9 +40,9 @@ def with_halo(cell: Sheets, placed: Copies, period: Floats, reach: float) -> Hal
     at_sites = sparse.csr_array((np.ones(len(corners), bool), (own[corners], np.arange(len(corners)))))
     site, corner = at_sites[wanted.origin].tocoo().coords
     triangles = distinct(corner // 3, wanted.shifts[site] - shifts[corners[corner]])[0]
-    of_cell = cell.triangles[triangles.origin]
-    moved = (shifts[of_cell] + triangles.shifts[:, None]).reshape(-1, 3)
-    sites, index = distinct(np.append(wanted.origin, own[of_cell]), np.concatenate([wanted.shifts, moved]))
+    nodes = cell.triangles[triangles.origin]
+    moved = (shifts[nodes] + triangles.shifts[:, None]).reshape(-1, 3)
+    sites, index = distinct(np.append(wanted.origin, own[nodes]), np.concatenate([wanted.shifts, moved]))
     labels = np.full(len(sites.origin), OUTSIDE)
     labels[index[: len(wanted.origin)]] = np.where(wanted.shifts.any(axis=1), _COPY, PLAIN)
 
