@@ -13,11 +13,11 @@ import numpy as np
 from measure import print_table
 
 os.environ["FEMLLG_CACHE"] = "off"  # so that no stored operator is used
+os.environ["NUMBA_NUM_THREADS"] = "1"
 
 import femllg
 from femllg.validation import permalloy
 
-ONE_THREAD = {"threads": 1}
 MESHES = {
     "A tied film of 128×128 bricks, xy": ((512, 512, 4), (128, 128, 1), "xy", True),
     "A film of 60×60×4 bricks, xy": ((240, 240, 16), (60, 60, 4), "xy", False),
@@ -44,7 +44,7 @@ def seconds(job, *arguments, **keys):
 def set_up_and_step(size, cells, periodic, film) -> tuple[float, float]:
     def ready():
         mesh = femllg.box(size, cells, "nm", periodic=periodic, film=film)
-        solver = ONE_THREAD | {"scheme": "rkmk", "dt": 2e-14}
+        solver = {"scheme": "rkmk", "dt": 2e-14}
         sim = femllg.Simulation(mesh, permalloy.material(alpha=0.1), (1, 0.5, 0.3), solver=solver)
         sim.evolve(0)
         return sim
@@ -55,7 +55,7 @@ def set_up_and_step(size, cells, periodic, film) -> tuple[float, float]:
 
 def waveguide(length: float, alpha: float, **keys) -> femllg.Simulation:
     mesh = femllg.box((length, WIDTH, THICKNESS), (length // BRICK, WIDTH // BRICK, 1), "nm", periodic="x", film=True)
-    sim = femllg.Simulation(mesh, permalloy.material(alpha=alpha), (0, 1, 0), solver=ONE_THREAD, **keys)
+    sim = femllg.Simulation(mesh, permalloy.material(alpha=alpha), (0, 1, 0), **keys)
     sim.relax(B=B)
     return sim
 
