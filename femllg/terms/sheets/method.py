@@ -41,7 +41,7 @@ class InPeriodicPlane:
         from femllg.terms.sheets.accuracy import accuracy_for
         from femllg.terms.sheets.plan import make_plan
 
-        self._plan = make_plan(sheets, accuracy_for(tolerance), grouped=False)
+        self._plan = make_plan(sheets, accuracy_for(tolerance), space.period)
         self._space = space
         self._sheets = sheets
         self._placed = placed_unknowns(space)[0]

@@ -65,11 +65,14 @@ class Plan(NamedTuple):
             yield from group.levels(self.grid)
 
 
-def make_plan(sheets: Sheets, accuracy: Accuracy, grouped: bool = True) -> Plan:
+def make_plan(sheets: Sheets, accuracy: Accuracy, period: Floats | None = None) -> Plan:
+    """A periodic film, with that `period` (3,), gets one grid."""
     sites = np.arange(len(sheets.points))
     everything = _Part(sites, sheets.points, np.sqrt(sheets.lump(1.0)), sheets.sheet, *sheets.boxes())
-    planner = _Planner(everything, sheets.heights, accuracy)
-    plan = planner.best() if grouped else planner.single()
+    planner = _Planner(
+        everything, sheets.heights, accuracy, pitches=() if period is None else period[period > 0].tolist()
+    )
+    plan = planner.best() if period is None else planner.single()
     return plan._replace(peak_bytes=plan.peak_bytes + _SITE_BYTES * len(sites))
 
 
@@ -83,7 +86,15 @@ class _Part(NamedTuple):
 
 
 class _Planner:
-    def __init__(self, part: _Part, heights: Floats, accuracy: Accuracy, coarsest: float = math.inf) -> None:
+    def __init__(
+        self,
+        part: _Part,
+        heights: Floats,
+        accuracy: Accuracy,
+        coarsest: float = math.inf,
+        pitches: Sequence[float] = (),
+    ) -> None:
+        self._pitches = pitches
         self._part = part
         self._heights = heights
         self._accuracy = accuracy
@@ -153,6 +164,7 @@ class _Planner:
         squares = self._squares(math.sqrt(math.pi) * radius)[0]
         blocks = _pairs(squares, len(squares)) - sum(_pairs(squares[group], len(squares)) for group, _ in groups)
         blocks = max(blocks, 0) * float((self._gaps < radius).mean())
+        blocks *= math.prod(max(math.sqrt(math.pi) * radius / pitch, 1) for pitch in self._pitches)  # copies in reach
 
         grid_work = nx * ny * count * (_POINT_WORK + _TENSOR_WORK * count) + _WEIGHT_WORK * weights
         work = _GRID_WORK + grid_work + _BLOCK_WORK[count > 1] * blocks
