@@ -27,7 +27,7 @@ class Pixels(NamedTuple):
     step: float
 
     @classmethod
-    def around(cls, positions: Floats, axes: Floats, margin: float, count: int) -> Pixels:
+    def around(cls, positions: Floats, axes: Floats, margin: float | Floats, count: int) -> Pixels:
         """With `count` of them along the longer side."""
         seen = positions @ axes.T
         middle = (seen.min(axis=0) + seen.max(axis=0)) / 2

@@ -18,6 +18,7 @@ from scipy.special import roots_jacobi
 from femllg.constants import MU0
 from femllg.errors import InputError
 from femllg.imaging.image import Magnet, Pixels
+from femllg.imaging.lattice import wave_numbers
 from femllg.inputs.units import pretty
 from femllg.mesh.topology import match_sides, side_nodes
 from femllg.numerics.arrays import Floats, Ints
@@ -45,6 +46,42 @@ def field_derivative(magnet: Magnet, pixels: Pixels, z: float, order: int) -> Fl
     spacing = pixels.step / unit / stride
     offset = _PAD + stride // 2  # of the first pixel's centre in the grid
     shape = [stride * len(centres) + 2 * _PAD + 1 for centres in (pixels.x, pixels.y)]
+    grids, levels = _on_grids(_charges(magnet, places), depths, pixels, shape, spacing, offset)
+    x, y = np.meshgrid(*(spacing * np.arange(1 - n, n) for n in shape), indexing="ij", sparse=True)
+    total = sum(fftconvolve(grid, _kernel(x, y, d, order), "same") for grid, d in zip(grids, levels, strict=True))
+    at_pixels = np.asarray(total)[offset::stride, offset::stride][: len(pixels.x), : len(pixels.y)]
+    return MU0 / (4 * math.pi) / unit**order * at_pixels
+
+
+def of_lattice(magnet: Magnet, pixels: Pixels, z: float, order: int, period: Floats, hidden: Ints) -> Floats:
+    """The same for a magnet that repeats along x, y or both, and whose `hidden` sides carry no charge.
+
+    The grids are summed as waves. One of the wave number k falls off with the height as exp(−kz).
+    """
+    depths = z - magnet.positions[np.unique(magnet.cells), 2]
+    unit = float(depths.min())
+    origin = magnet.positions.min(axis=0)[:2]
+    places = (magnet.positions - [*origin, z]) / unit * [1, 1, -1]
+    shape = [math.ceil(extent / _WIDEST_SPACING) + 2 * _PAD + 1 for extent in places.max(axis=0)[:2]]
+    grids, levels = _on_grids(_charges(magnet, places, hidden), depths, pixels, shape, _WIDEST_SPACING, _PAD)
+    numbers, to_waves, to_pixels = [], [], []
+    for axis, centres in enumerate((pixels.x, pixels.y)):
+        sources = _WIDEST_SPACING * (np.arange(shape[axis]) - _PAD)
+        targets = (centres - origin[axis]) / unit
+        k, weights = wave_numbers(period[axis] / unit, max(targets[-1] - sources[0], sources[-1] - targets[0]))
+        numbers.append(k)
+        to_waves.append(np.exp(-1j * np.outer(k, sources)))
+        to_pixels.append(np.exp(1j * np.outer(targets, k)) * weights)
+    k = np.hypot(numbers[0][:, None], numbers[1])
+    waves = sum(to_waves[0] @ grid @ to_waves[1].T * np.exp(-k * d) for grid, d in zip(grids, levels, strict=True))
+    return MU0 / 2 / unit**order * (to_pixels[0] @ (waves * (-k) ** order) @ to_pixels[1].T).real
+
+
+def _on_grids(
+    charges: Iterator[Floats], depths: Floats, pixels: Pixels, shape: list[int], spacing: float, offset: int
+) -> tuple[Floats, Floats]:
+    """The charges on level grids whose point `offset` is the origin, and the depth of each grid."""
+    unit = float(depths.min())
     bounds, starts, levels = _levels(depths.max() / unit)
     if math.prod(shape) > min(_MOST_IN_A_LEVEL, _MOST_IN_ALL_LEVELS / len(levels)):
         raise InputError(
@@ -52,15 +89,12 @@ def field_derivative(magnet: Magnet, pixels: Pixels, z: float, order: int) -> Fl
             f"by {pretty(len(pixels.y) * pixels.step, 'm')}. Lift the tip. A bare number is in the mesh's unit."
         )
     grids = np.zeros((len(levels), *shape))
-    for simplices in _charges(magnet, places):
+    for simplices in charges:
         for pieces in _cut(simplices):
             points, amounts = _gauss_points(pieces)
             points[:, :2] = points[:, :2] / spacing + offset
             _spread(points, amounts, bounds, starts, levels, grids)
-    x, y = np.meshgrid(*(spacing * np.arange(1 - n, n) for n in shape), indexing="ij", sparse=True)
-    total = sum(fftconvolve(grid, _kernel(x, y, d, order), "same") for grid, d in zip(grids, levels, strict=True))
-    at_pixels = np.asarray(total)[offset::stride, offset::stride][: len(pixels.x), : len(pixels.y)]
-    return MU0 / (4 * math.pi) / unit**order * at_pixels
+    return grids, levels
 
 
 def _kernel(x: Floats, y: Floats, depth: float, order: int) -> Floats:
@@ -80,7 +114,7 @@ def _levels(deepest: float) -> tuple[Floats, Ints, Floats]:
     return bounds, np.cumsum([0, *map(len, levels)]), np.concatenate(levels)
 
 
-def _charges(magnet: Magnet, places: Floats) -> Iterator[Floats]:
+def _charges(magnet: Magnet, places: Floats, hidden: Ints | None = None) -> Iterator[Floats]:
     """Triangles or tetrahedra (k, corners, 4), with the place of each corner and then the density of charge there."""
     cells = magnet.cells
     upright = places * [1, 1, -1]
@@ -88,6 +122,8 @@ def _charges(magnet: Magnet, places: Floats) -> Iterator[Floats]:
     behind, ahead = sides.inner.T
     faces = np.concatenate([sides.outer, behind])
     jumps = np.concatenate([magnet.Ms[sides.outer // 4], magnet.Ms[behind // 4] - magnet.Ms[ahead // 4]])
+    if hidden is not None:
+        jumps[np.isin(faces, hidden)] = 0
     nodes = side_nodes(cells, faces[jumps != 0])
     normals = np.cross(upright[nodes[:, 1]] - upright[nodes[:, 0]], upright[nodes[:, 2]] - upright[nodes[:, 0]])
     normals *= (jumps[jumps != 0] / np.linalg.norm(normals, axis=1))[:, None]

@@ -98,6 +98,12 @@ class Conductor:
     def solve(self, contacts: Any, name: str) -> Current:
         if self.mesh.is_point:
             raise InputError(f"{name}: a point has no contacts. Give j as a number in A/m².")
+        if self.mesh.periodic:
+            raise InputError(
+                f"{name}: a current is not solved on a periodic mesh, since the lattice has no ends for contacts, and "
+                "its Oersted field would be that of all the copies. Give j in A/m², and any field of the current as "
+                "H, each as a number, a formula or an array."
+            )
         if not isinstance(contacts, list | tuple) or len(contacts) != 2:
             raise InputError(f'{name}: expected two surfaces, such as ["xmin", "xmax"], not {contacts!r:.60}.')
         if not self.conductivity.any():

@@ -76,7 +76,7 @@ def tied_state(space: Space, m: Floats) -> tuple[Floats, list[str]]:
     lost = float(np.average(1 - length, weights=space.moments))
     # A state that differs as much from column to column, as a random one does, has no layers to lose.
     first, second = space.edges.T
-    roughness = 1 - float(np.einsum("ij,ij->i", mean[first], mean[second]).mean())
+    roughness = 1 - float(np.einsum("ij,ij->i", mean[first], mean[second]).mean()) if len(first) else 0.0
     if lost > max(_LOST_SHARE, roughness):
         return mean, [f"m: it varies across the thickness, and film = true takes its mean. {advice}"]
     return mean, []

@@ -9,8 +9,8 @@ import numpy as np
 
 from femllg.constants import MU0
 from femllg.inputs.units import pretty
-from femllg.mesh.columns import widths
-from femllg.numerics.arrays import Floats
+from femllg.mesh.geometry import edge_lengths
+from femllg.numerics.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from femllg.mesh import Mesh
@@ -53,11 +53,14 @@ def shortest_length(constants: Mapping[str, Any]) -> float:
 def resolution(mesh: Mesh, constants: Mapping[str, Floats]) -> list[Resolution]:
     """The mesh against each length that applies. A cell's size is its longest edge over √3: the edge of a brick.
 
-    In a film only the plane counts, and it is the longest edge there over √2.
+    In a film only the plane counts, and it is the longest edge there over √2. Nor does an axis count along which a
+    periodic cell is one element long, since m cannot vary along it.
     """
-    if mesh.is_point:
+    varies = _axes_of_change(mesh)
+    if mesh.is_point or not varies.any():
         return []
-    sizes = widths(mesh).max(axis=0) / np.sqrt(2) if mesh.film else mesh.longest_edges / np.sqrt(3)
+    longest = mesh.longest_edges if varies.all() else edge_lengths(mesh.positions * varies, mesh.cells).max(axis=0)
+    sizes = longest / np.sqrt(varies.sum())
     found = []
     for name, length in lengths(constants).items():
         ratios = sizes / length
@@ -66,6 +69,13 @@ def resolution(mesh: Mesh, constants: Mapping[str, Floats]) -> list[Resolution]:
             coarse = mesh.volumes[ratios > _SLACK].sum() / mesh.volumes.sum()
             found.append(Resolution(name, float(length[worst]), float(sizes[worst]), float(coarse)))
     return found
+
+
+def _axes_of_change(mesh: Mesh) -> Bools:
+    varies = np.array([True, True, not mesh.film])
+    for axis in np.flatnonzero(mesh.period):
+        varies[axis] &= not np.allclose(np.ptp(mesh.points[mesh.cells, axis], axis=1) / mesh.period[axis], 1)
+    return varies
 
 
 def resolution_warnings(mesh: Mesh, constants: Mapping[str, Floats], demag: bool) -> list[str]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from femllg.mesh import topology
 from femllg.model.space import Space
-from femllg.numerics.arrays import Bools, Floats
+from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.observables.section import Section, cross, sections, signed_areas
+from femllg.observables.wrapping import mean_place
 
 _NOTHING = (math.nan,) * 3
 _TIE_BREAK = (1.3e-10, 0.7e-10)  # added to (mx, my), so that a core on a node or an edge lies in just one triangle
@@ -24,12 +25,16 @@ class _InLayers(ABC):
     names: ClassVar[tuple[str, ...]]
 
     def __init__(self, space: Space, chosen: Bools) -> None:
+        self._mesh = space.mesh
         self._sections = sections(space, chosen)
 
     def __call__(self, m: Floats) -> list[float]:
         found = [self.find(section, section.values @ m) for section in self._sections]
         found = [one for one in found if not math.isnan(one[0])]
-        return np.mean(found or [_NOTHING], axis=0).tolist()
+        mean = np.mean(found or [_NOTHING], axis=0)
+        if found and self._mesh.periodic:
+            mean[:2] = mean_place(np.array(found)[:, :2], self._mesh, [0, 1])
+        return mean.tolist()
 
     @abstractmethod
     def find(self, section: Section, m: Floats) -> tuple[float, float, float]: ...
@@ -63,17 +68,30 @@ class Vortex(_InLayers):
 
 
 class Skyrmion(_InLayers):
-    """The centroid of the patch in which mz is opposite to that on the rim, and the radius of a disc of its area."""
+    """The centroid of the patch in which mz is opposite to that on the rim, and the radius of a disc of its area.
+
+    A periodic film may have no rim. Its background is then the sign of mz that reaches right round the cell.
+    """
 
     names = ("skyrmion_x", "skyrmion_y", "skyrmion_radius")
 
     def find(self, section: Section, m: Floats) -> tuple[float, float, float]:
-        background = m[section.rim, 2].mean()
+        if len(section.rim):
+            return self._against(m[section.rim, 2].mean(), section, m)
+        for side in (m[:, 2] > 0, m[:, 2] < 0):
+            found = self._against(m[side, 2].mean(), section, m) if side.any() else _NOTHING
+            if not math.isnan(found[0]):
+                return found
+        return _NOTHING
+
+    def _against(self, background: float, section: Section, m: Floats) -> tuple[float, float, float]:
         depth = -np.sign(background) * m[:, 2]
         inside = depth > 0
         if abs(background) < _LEAST_BACKGROUND or not inside.any():
             return _NOTHING
-        patch = topology.components(section.sides[inside[section.sides].all(axis=1)], len(m))[1]
+        count, piece = topology.components(section.sides[inside[section.sides].all(axis=1)], len(m))
+        joints = section.copies[inside[section.copies].all(axis=1)]
+        patch = topology.components(piece[joints], count)[1][piece] if len(joints) else piece
         triangles = section.triangles[inside[section.triangles].any(axis=1)]
         areas, moments = _positive_parts(section.points[triangles], depth[triangles])
         patches = np.where(inside, patch, -1)[triangles].max(axis=1)
@@ -81,8 +99,30 @@ class Skyrmion(_InLayers):
         area = areas[patches == largest].sum()
         if not area or largest in patch[section.rim] or areas.sum() > (1 + _SPECKS) * area:
             return _NOTHING
+        if len(joints := joints[patch[joints[:, 0]] == largest]):
+            shifts = _shifts_that_join(piece[joints], np.subtract(*section.points[joints.T]), count, section.period)
+            moments += areas[:, None] * shifts[np.where(inside, piece, -1)[triangles].max(axis=1)]
         x, y = moments[patches == largest].sum(axis=0) / area
-        return x, y, math.sqrt(area / math.pi)
+        return _NOTHING if math.isnan(x) else (x, y, math.sqrt(area / math.pi))
+
+
+def _shifts_that_join(pairs: Ints, steps: Floats, count: int, period: Floats) -> Floats:
+    """The shift (count, 2) of each piece that makes one patch of those which the cell's boundary has parted.
+
+    The second of a pair of pieces (k, 2) joins the first once it is moved by its step (k, 2). The shifts are NaN if the
+    patch joins its own copy, as a stripe does.
+    """
+    first, second = pairs.T
+    shifts = np.full((count, 2), np.nan)
+    shifts[first[0]] = 0
+    while np.isnan(shifts[pairs]).any():
+        placed = ~np.isnan(shifts[:, 0])
+        forwards = placed[first] & ~placed[second]
+        backwards = placed[second] & ~placed[first]
+        shifts[second[forwards]] = shifts[first[forwards]] + steps[forwards]
+        shifts[first[backwards]] = shifts[second[backwards]] - steps[backwards]
+    misfits = np.abs(shifts[first] + steps - shifts[second])
+    return np.full_like(shifts, np.nan) if (misfits > np.where(period > 0, period / 2, np.inf)).any() else shifts
 
 
 def _positive_parts(corners: Floats, values: Floats) -> tuple[Floats, Floats]:

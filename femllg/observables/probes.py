@@ -1,6 +1,7 @@
 """Probes: m at fixed places."""
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from femllg.numerics.arrays import Floats, Ints
 from femllg.numerics.compiled import serial
 from femllg.numerics.linalg.small import ZERO, add_scaled, dot, load, scale
 from femllg.observables.places import probe_places
+from femllg.observables.wrapping import into_cell
 from femllg.output.probes import Places
 
 
@@ -22,7 +24,7 @@ class Sampler:
     def __init__(self, places: Places, space: Space, name: str) -> None:
         self.places = places
         positions = places.positions.reshape(-1, 3)
-        cells, weights = locate(space.mesh, positions)
+        cells, weights = _in_any_copy(space, positions) if space.mesh.periodic else locate(space.mesh, positions)
         outside = cells < 0
         if outside.all() or (places.kind == "points" and outside.any()):
             raise InputError(f"{name}.{places.kind}: {_missed(positions[outside], len(positions), space.mesh)}")
@@ -37,6 +39,17 @@ class Sampler:
         self._record["t"] = t
         _sample(*self._matrix, m, self._values)
         return self._record.tobytes()
+
+
+def _in_any_copy(space: Space, places: Floats) -> tuple[Ints, Floats]:
+    """As `locate`. A place on the cell's boundary is sought at the low end, and then at the high one."""
+    places = into_cell(places, space.mesh, [0, 1, 2])
+    cells = np.full(len(places), -1)
+    weights = np.zeros((len(places), 4))
+    for step in product(*((0.0, pitch) if pitch else (0.0,) for pitch in space.period)):
+        if (missed := cells < 0).any():
+            cells[missed], weights[missed] = locate(space.mesh, places[missed] + step)
+    return cells, weights
 
 
 @serial

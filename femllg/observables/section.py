@@ -18,7 +18,11 @@ _CUTS = (
 
 
 class Section:
-    """`triangles` (k, 3) of `points` (n, 2) in metres, anticlockwise. `values @ m` gives m at the points."""
+    """`triangles` (k, 3) of `points` (n, 2) in metres, anticlockwise. `values @ m` gives m at the points.
+
+    On a periodic mesh, `copies` (pairs, 2) are the points that lie whole periods apart and share their m. The `rim`
+    leaves out the boundary that they form.
+    """
 
     def __init__(self, space: Space, cells: Ints, level: float) -> None:
         positions = space.mesh.positions
@@ -37,7 +41,15 @@ class Section:
         self.triangles[turned] = self.triangles[turned, ::-1]
         sides = np.sort(self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
         self.sides, uses = np.unique(sides, axis=0, return_counts=True)
-        self.rim: Ints = np.unique(self.sides[uses == 1])
+        outer = self.sides[uses == 1]
+        self.period = space.period[:2]
+        self.copies = np.zeros((0, 2), int)
+        if space.mesh.periodic and space.ties is not None:
+            _, first, label = np.unique(topology.row_keys(space.ties.copies[edges]), True, True)
+            self.copies = np.column_stack([first[label], np.arange(len(edges))])[first[label] != np.arange(len(edges))]
+            _, side, uses = np.unique(topology.row_keys(label[outer]), False, True, True)
+            outer = outer[uses[side] == 1]
+        self.rim: Ints = np.unique(outer)
 
 
 def layers(space: Space, chosen: Bools) -> list[Ints]:

@@ -236,7 +236,7 @@ class _Part:
             if not len(self.snapshots):
                 raise InputError(f"{self.run.folder}: has no snapshot yet of which to take an image.")
             snapshot = int(self.snapshots[-1])
-        taken = [self.run.image(kind, snapshot, **keys) for kind, keys in wanted.items()]
+        taken = [self.run.image(kind, snapshot, **{"tile": self._look.tile, **keys}) for kind, keys in wanted.items()]
         return {image.kind: plot_image(image) for image in taken}
 
     def _wants_the_final_state(self, snapshot: int | None) -> bool:

@@ -47,6 +47,7 @@ def stage_doubts(stage: Stage, problem: Problem, t: float, written: bool) -> Ite
     for key, courses in problem.courses.items() if duration else ():
         for value, cells in courses:
             yield from slips({key: value.given}, setting._replace(points=problem.mesh.centroids[cells]))
+    yield from problem.jumps(stage.keys, t, duration)
     yield from stage.context.warnings
     for term in stage.field.terms:
         if isinstance(term, ShapedField) and "current" not in term.keys and term.keys.keys() & {"file", "factor"}:

@@ -12,12 +12,14 @@ from femllg.inputs.settings import DemagSettings
 from femllg.inputs.slips import formula_slips
 from femllg.mesh import Mesh
 from femllg.mesh.columns import columns
+from femllg.mesh.joints import Joints
 from femllg.model.changes import changed_materials
 from femllg.model.current import Conductor
 from femllg.model.doubts import material_doubts, table_doubts
 from femllg.model.film import thickness_warnings, tied_state
 from femllg.model.frozen import require_free_nodes
 from femllg.model.interfaces import Interfaces
+from femllg.model.jumps import jump_warnings, material_jumps
 from femllg.model.material import Course, Materials, cell_constants, courses, magnetic_cells
 from femllg.model.resolution import resolution_warnings
 from femllg.model.space import Space
@@ -56,6 +58,7 @@ class Problem:
         self.mesh, self.given_nodes = cuts.mesh, nodes[cuts.old_nodes]  # the index in the given mesh of each node
         self.conductor = Conductor(mesh, materials, np.flatnonzero(magnetic))
         ties = ties_between(self.mesh, cuts.copies)
+        self.joints = Joints(self.mesh, cuts.copies) if mesh.periodic else None
         frozen = self.constants["frozen"] != 0
         self.space = Space(self.mesh, self.constants["Ms"], ties, frozen)
         if frozen.any():
@@ -77,6 +80,9 @@ class Problem:
         self.warnings += resolution_warnings(self.mesh, self.constants, demag.enabled)
         if self.mesh.film:
             self.warnings += thickness_warnings(self.mesh, columns(self.mesh), self.constants, demag.enabled)
+        if self.joints:
+            tables = {"surface_anisotropy": surface_anisotropy, "interfaces": interfaces}
+            self.warnings += [*material_jumps(materials, self.joints, mesh), *jump_warnings(tables, self.joints)]
         self._started = False
         self._parts = {
             "film": self.mesh.film,
@@ -103,6 +109,17 @@ class Problem:
         coarse = resolution_warnings(self.mesh, constants, self.stray is not None)
         warnings += [f"material: {warning}" for warning in coarse if warning not in self.warnings]
         return constants, EffectiveField(self.space, terms, self.field)
+
+    def jumps(self, keys: Mapping[str, Any], t: float, duration: float) -> list[str]:
+        """Warnings about what does not repeat with the cell in a stage: its keys, and constants that follow t."""
+        if self.joints is None:
+            return []
+        found = list(jump_warnings(keys, self.joints, t, duration))
+        if self.courses and duration:
+            known = {warning.partition(":")[0] for warning in self.warnings}
+            later = material_jumps(self._materials, self.joints, self.given_mesh, t, duration)
+            found += [warning for warning in later if warning.partition(":")[0] not in known]
+        return found
 
     def _terms(self, constants: Mapping[str, Floats], in_time: Mapping[str, list[Course]]) -> list[Term]:
         same_exchange = constants["A"] is self.constants["A"] or np.array_equal(constants["A"], self.constants["A"])
@@ -133,7 +150,7 @@ class Problem:
         if given is None:
             raise InputError("m: missing. Give the initial magnetisation, such as m=(1, 0, 0).")
         doubts = list(formula_slips({"m": given}, self.mesh.positions))
-        m = initial_state(given, self.mesh, doubts, self.constants["frozen"] != 0)
+        m = initial_state(given, self.mesh, doubts, self.constants["frozen"] != 0, self.joints)
         m, lost = tied_state(self.space, m) if self.mesh.film else (self.space.unknowns.pick(m), [])
         for doubt in doubts + lost:
             (log.warning if self._started else self.warnings.append)(doubt)

@@ -353,6 +353,7 @@ class Simulation(Driver):
             region: The only region that is seen, or a list of them.
             pixels: Their number along the longer side.
             margin: The room around the magnet, in the mesh's unit or with one.
+            tile: How many cells of a periodic mesh to show: a number, or one for each periodic axis.
 
         Example:
             contrast = sim.image("mfm", height="20 nm").values

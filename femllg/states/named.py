@@ -10,7 +10,10 @@ from femllg.inputs.keys import check_keys, choice
 from femllg.inputs.units import quantity
 from femllg.mesh import Mesh
 from femllg.mesh.keys import direction, whole_number
+from femllg.mesh.lattice import period_of
 from femllg.numerics.arrays import Floats
+
+_SLACK = 1e-9  # of the period: a node that is just half a period from a centre stays on its side of it
 
 
 class _Body:
@@ -22,6 +25,7 @@ class _Body:
         self.name = name
         self.low, self.high = mesh.positions.min(axis=0), mesh.positions.max(axis=0)
         self.extent = self.high - self.low
+        self.turns = np.zeros(mesh.points.shape)  # the periods from a texture's centre to its copy nearest each node
 
     def length(self, given: Any, key: str, default: float) -> float:
         value = default if given is None else quantity(given, "m", f"{self.name}.{key}")
@@ -44,7 +48,15 @@ class _Body:
                 raise InputError(f'{key}: {given!r} is far from the mesh. A bare number is in metres; write "20 nm"')
         return self.positions - centre
 
-    def polar(self, axis: Any, centre: Any) -> tuple[Floats, Floats, Floats, float]:
+    def _wrapped(self, offset: Floats) -> Floats:
+        """From the nearest copy of the centre. Across a gap, that is the copy nearest to the body as a whole."""
+        period = period_of(self.mesh)
+        middle = (offset.min(axis=0) + offset.max(axis=0)) / 2
+        reference = np.where(self.extent < (1 - _SLACK) * period, middle, offset)
+        self.turns = np.rint((1 - _SLACK) * reference / np.where(period > 0, period, np.inf))
+        return offset - self.turns * period
+
+    def polar(self, axis: Any, centre: Any, wraps: bool = True) -> tuple[Floats, Floats, Floats, float]:
         """The axis, each node's distance from it and outward direction, and the body's half-width across it."""
         if axis is None:  # the odd one out of a square or round body, else the thinnest
             x, y, z = self.extent
@@ -53,10 +65,12 @@ class _Body:
         else:
             along = direction(axis, f"{self.name}.axis")
         offset = self.from_centre(centre)
+        across = np.linalg.svd(along[None])[2][1:]
+        half_width = np.ptp((offset - np.outer(offset @ along, along)) @ across.T, axis=0).min() / 2
+        if wraps and self.mesh.periodic:
+            offset = self._wrapped(offset)
         offset -= np.outer(offset @ along, along)
         distance = np.linalg.norm(offset, axis=1, keepdims=True)
-        across = np.linalg.svd(along[None])[2][1:]
-        half_width = np.ptp(offset @ across.T, axis=0).min() / 2
         return along, distance, offset / np.where(distance > 0, distance, 1), half_width
 
 
@@ -108,7 +122,7 @@ def vortex_wall(
     """
     longest_first = np.eye(3)[np.argsort(-body.extent.round(15), kind="stable")]
     domain = longest_first[0] if before is None else direction(before, f"{body.name}.before")
-    along, r, outward, half_width = body.polar(longest_first[2] if axis is None else axis, centre)
+    along, r, outward, half_width = body.polar(longest_first[2] if axis is None else axis, centre, wraps=False)
     if abs(domain @ along) > 1e-6:
         raise InputError(f"{body.name}.before: must lie along the strip, at right angles to the core's axis")
     s = r * (outward @ domain)[:, None] * np.sign(domain[np.abs(domain).argmax()])
@@ -201,8 +215,10 @@ STATES: dict[str, Any] = {
 }
 
 
-def named_state(state: str, keys: dict[str, Any], mesh: Mesh, name: str) -> Floats:
+def named_state(state: str, keys: dict[str, Any], mesh: Mesh, name: str) -> tuple[Floats, Floats]:
+    """The vectors, and for each node the periods (nodes, 3) by which the centre was moved to be nearest to it."""
     if mesh.is_point and state != "random":
         raise InputError(f"{name}: the state {state} needs a mesh; on a point, give one direction")
     known = list(inspect.signature(STATES[state]).parameters)[1:]
-    return STATES[state](_Body(mesh, name), **check_keys(keys, known, name))
+    body = _Body(mesh, name)
+    return STATES[state](body, **check_keys(keys, known, name)), body.turns

@@ -6,8 +6,12 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.mesh import Mesh
+from femllg.mesh.joints import STEEPER
+from femllg.mesh.lattice import period_of
 from femllg.numerics.arrays import Bools, Floats, Ints
 from femllg.states.ovf import Field
+
+_SAME_LENGTH = 1e-5  # room for a header that is written with six digits
 
 
 class Sample(NamedTuple):
@@ -68,13 +72,26 @@ def sample_grid(field: Field, mesh: Mesh, offset: Floats | None) -> Sample:
     targets, values = mesh.positions - shift, _directions(field.values)
     result = np.zeros((len(targets), 3))
     if field.shape:
-        at = ((targets - field.centres[0]) / field.step).clip(0, np.array(field.shape) - 1).T[::-1]
+        grid = values.reshape(*field.shape[::-1], 3)
+        pad = _repeats(grid, field.high - field.low, mesh).astype(int)
+        grid = np.pad(grid, [*zip(pad[::-1], pad[::-1], strict=True), (0, 0)], "wrap")
+        at = ((targets - field.centres[0]) / field.step + pad).clip(0, np.array(field.shape) - 1 + 2 * pad).T[::-1]
         for axis in range(3):
-            result[:, axis] = map_coordinates(values[:, axis].reshape(field.shape[::-1]), at, order=1, mode="nearest")
+            result[:, axis] = map_coordinates(grid[..., axis], at, order=1, mode="nearest")
     inside = targets.clip(field.low, field.high)
     outside = (np.abs(targets - inside) / field.step).max(axis=1)
     empty = _fill(result, inside, field.centres, values) > 1.5 * np.linalg.norm(field.step)
     return Sample(result, outside, empty, field.low + shift, field.high + shift)
+
+
+def _repeats(grid: Floats, size: Floats, mesh: Mesh) -> Bools:
+    """Along which of x, y and z a grid (nz, ny, nx, 3) is one period long, and its two ends are like neighbours."""
+    found = np.isclose(size, period_of(mesh), rtol=_SAME_LENGTH, atol=0)
+    for axis in np.flatnonzero(found):
+        planes = np.moveaxis(grid, 2 - axis, 0)
+        steepest = np.linalg.norm(np.diff(planes, axis=0), axis=-1).max(initial=0)
+        found[axis] = np.linalg.norm(planes[-1] - planes[0], axis=-1).max() <= STEEPER * steepest
+    return found
 
 
 def _moved(points: Floats, mesh: Mesh, offset: Floats | None) -> Floats:

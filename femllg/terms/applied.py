@@ -6,12 +6,16 @@ from typing import Any
 from femllg.constants import MU0
 from femllg.errors import InputError
 from femllg.inputs.values import Value
+from femllg.mesh.joints import Joints
+from femllg.model.jumps import jump_text
+from femllg.model.space import Space
 from femllg.model.tables import Keys, tables
+from femllg.numerics.arrays import Floats
 from femllg.terms.context import StageContext
 from femllg.terms.drive import Drive
 from femllg.terms.field_file import read_field
 from femllg.terms.oersted import OerstedField
-from femllg.terms.sites import across_layers, at_nodes
+from femllg.terms.sites import Sites, across_layers, at_nodes
 from femllg.terms.zeeman import ShapedField, Zeeman
 
 SOURCES = ("value", "file", "current")
@@ -62,5 +66,16 @@ def _from_table(context: StageContext, keys: Keys, unit: str) -> Zeeman:
         return ShapedField(space, sites, [drive("value", unit, 3), *factors], TO_A_PER_M[unit], keys)
     if "file" in keys:
         values = read_field(keys, sites, space.mesh, unit, context.warnings)
+        context.warnings.extend(_jumps(context.space, sites, values, f"{keys.name}.file", unit))
         return ShapedField(space, sites, [Drive.constant(values), *factors], TO_A_PER_M[unit], keys)
     return OerstedField(context, keys, sites, inside, factors)
+
+
+def _jumps(space: Space, sites: Sites, values: Floats, name: str, unit: str) -> list[str]:
+    """Warnings if values at the sites do not repeat with a periodic cell."""
+    if not space.mesh.periodic or space.ties is None:
+        return []
+    from scipy.spatial import KDTree
+
+    nodal = values[KDTree(sites.points).query(space.mesh.positions)[1]]
+    return [jump_text(name, jump, unit) for jump in Joints(space.mesh, space.ties.copies).of_nodes(nodal, sites.inside)]

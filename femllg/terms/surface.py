@@ -5,6 +5,7 @@ import numpy as np
 from femllg.errors import InputError, blamed
 from femllg.mesh import Mesh, topology
 from femllg.mesh.facing import area_vectors
+from femllg.mesh.lattice import meeting_faces
 from femllg.mesh.picking import faces_where
 from femllg.model.space import Space
 from femllg.model.tables import Keys, listed
@@ -49,7 +50,8 @@ class SurfaceAnisotropy(LinearTerm):
 
 def _sides(magnet: Mesh, given_mesh: Mesh, keys: Keys) -> tuple[Ints, Floats]:
     """The chosen sides of cells, and the share of each: half, where a face is chosen from both its cells."""
-    cells = np.flatnonzero(keys.cells(magnet, given_mesh))
+    inside = keys.cells(magnet, given_mesh)
+    cells = np.flatnonzero(inside)
     found = topology.match_sides(magnet.cells[cells])
     sides, shares = found.outer, np.ones(len(found.outer))
     if "surface" in keys:
@@ -59,7 +61,27 @@ def _sides(magnet: Mesh, given_mesh: Mesh, keys: Keys) -> tuple[Ints, Floats]:
     chosen = _named(faces, magnet, given_mesh, keys) if "surface" in keys else np.ones(len(sides), bool)
     if "where" in keys:
         chosen[chosen] = faces_where(magnet.positions[faces[chosen]], keys["where"], f"{keys.name}.where")
+    if magnet.periodic:
+        return _in_lattice(sides[chosen], shares[chosen], magnet, inside, keys)
     return sides[chosen], shares[chosen]
+
+
+def _in_lattice(sides: Ints, shares: Floats, magnet: Mesh, inside: Bools, keys: Keys) -> tuple[Ints, Floats]:
+    """A face at which the cells `inside` go on into their copies is no surface.
+
+    If it parts two regions, it counts like any inner face: where a named surface holds it, at either end.
+    """
+    meeting = meeting_faces(magnet)
+    meeting = meeting.where(np.logical_and(*inside[meeting.cells].T))
+    pairs = meeting.sides(magnet)
+    named = np.isin(pairs, sides).any(axis=1) & np.not_equal(*magnet.tags[meeting.cells].T) & ("surface" in keys)
+    kept = ~np.isin(sides, pairs)
+    if not (kept.any() or named.any()):
+        raise InputError(
+            f"{keys.name}: all its faces meet a copy of the periodic cell, so they lie within the magnet. Choose a "
+            "true surface, or a region whose surface it is."
+        )
+    return np.r_[sides[kept], pairs[named].ravel()], np.r_[shares[kept], np.full(pairs[named].size, 0.5)]
 
 
 def _named(faces: Ints, magnet: Mesh, given_mesh: Mesh, keys: Keys) -> Bools:
