@@ -140,6 +140,11 @@ class FollowingSlonczewski(Slonczewski, CouplingTerm):
     """The same with p = W m, which is another layer's m, interpolated linearly."""
 
     def __init__(self, context: StageContext, keys: Keys) -> None:
+        if (keys.direction("normal", context.space.mesh.centroids) * context.space.period).any():
+            raise InputError(
+                f"{keys.name}.p: the mesh repeats along the `normal` (z by default), so copies of the polarising layer "
+                "lie on both sides. Give p as a vector, or leave that axis open."
+            )
         layer = polarising_layer(context, keys)
         super().__init__(context, keys, layer)
         self._untied = layer.across
