@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,12 @@ class Joints:
     def __init__(self, mesh: Mesh, copies: Ints) -> None:
         self.mesh = mesh
         self.copies = copies
-        meeting = meeting_faces(mesh)
-        self._meeting = meeting.where((copies[meeting.nodes[:, 0]] == copies[meeting.nodes[:, 1]]).all(axis=1))
+
+    @cached_property
+    def _meeting(self) -> Meeting:
+        meeting = meeting_faces(self.mesh)
+        low, high = self.copies[meeting.nodes].transpose(1, 0, 2)
+        return meeting.where((low == high).all(axis=1))
 
     def lowest(self, nodes: Ints) -> Ints:
         """For each of these nodes, the index among them of its copy that lies lowest."""

@@ -116,7 +116,7 @@ def _state(given: Any, whole: Mesh, cells: Bools, name: str, warnings: list[str]
         return m
     if formula:
         warnings += formula_jumps(formula, joints, cells)
-    elif state not in ("random", "part"):
+    elif state not in ("random", "part") and np.ptp(m, axis=0).any():
         warnings += nodal_jumps(m, nodes, joints, cells, name)
     return m[joints.lowest(nodes)]
 

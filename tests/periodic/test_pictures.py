@@ -57,6 +57,7 @@ def test_a_tiled_picture_is_that_of_the_larger_mesh():
     assert np.abs(first.astype(int) - second).max() <= 1
 
 
+@pytest.mark.slow
 def test_the_command_tiles_a_case_and_its_run(tmp_path, monkeypatch):
     from PIL import Image
     from typer.testing import CliRunner

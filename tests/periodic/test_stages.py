@@ -41,10 +41,10 @@ def test_each_scheme_turns_a_cone_at_its_frequency(scheme):
 
 
 def test_relax_finds_two_walls_with_their_energy():
-    mesh = femllg.box((100, 2, 2), (200, 1, 1), "nm", periodic="xyz")
-    material = PERMALLOY.replace(Ku=1e6, Ku_axis=(0, 0, 1))
-    sim = simulation(mesh, material, (0, "cos(2*pi*x/(100*nm))", "3*sin(2*pi*x/(100*nm))"))
-    assert sim.relax()[-1]["E_total"] / (4 * NM**2) == pytest.approx(2 * 4 * np.sqrt(1.3e-11 * 1e6), rel=2e-3)
+    mesh = femllg.box((100, 2, 2), (400, 1, 1), "nm", periodic="xyz")
+    material = PERMALLOY.replace(Ku=4e6, Ku_axis=(0, 0, 1))
+    sim = simulation(mesh, material, (0, "cos(2*pi*x/(100*nm))", "10*sin(2*pi*x/(100*nm))"))
+    assert sim.relax()[-1]["E_total"] / (4 * NM**2) == pytest.approx(2 * 4 * np.sqrt(1.3e-11 * 4e6), rel=2e-3)
     assert not sim.warnings
 
 
@@ -108,6 +108,7 @@ def test_a_loaded_run_has_the_field_and_the_state_of_the_lattice(tmp_path, film)
     assert not again.warnings
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_period_closes_the_gap(tmp_path):
     (tmp_path / "a.toml").write_text(CASE)
     found = femllg.sweep(tmp_path / "a.toml", {"mesh.period.1": [8, 9, 20]}, out=tmp_path / "out", workers=1)

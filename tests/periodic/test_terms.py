@@ -37,7 +37,10 @@ TERMS = {
     "surface of a region": ({}, {"surface_anisotropy": {"Ks": 1e-3, "region": "b"}}, {}),
     "surface by a cut": (
         {},
-        {"surface_anisotropy": {"Ks": 1e-3}, "interfaces": {"regions": ["a", "b"], "exchange": 0.5, "thickness": "1 nm"}},
+        {
+            "surface_anisotropy": {"Ks": 1e-3},
+            "interfaces": {"regions": ["a", "b"], "exchange": 0.5, "thickness": "1 nm"},
+        },
         {},
     ),
     "own term": ({}, {"terms": [Pinning()]}, {}),
