@@ -64,7 +64,8 @@ def _leaves(given: Any, name: str, regions: list[Any] | None) -> Iterator[tuple[
     """Each value with its dotted key, and the regions that its table names, if any."""
     if isinstance(given, Mapping):
         keys = {str(key).lower(): item for key, item in given.items()}
-        if (named := keys.get("region", keys.get("regions"))) is not None:
+        everywhere = str(keys.get("regions")).strip().lower() == "all"  # as an interface may be
+        if not everywhere and (named := keys.get("region", keys.get("regions"))) is not None:
             regions = listed(named, name)
         for key, item in given.items():
             if str(key).lower() not in _SKIPPED:

@@ -137,6 +137,13 @@ def test_constants_jump_only_within_one_formula():
     assert not jumps(simulation(STRIP, PERMALLOY.replace(Ku=1e4, Ku_axis=(f"cos(pi*{RAMP})", f"sin(pi*{RAMP})", 0))))
 
 
+def test_the_tables_of_surfaces_and_interfaces_are_checked_too():
+    weak = {"regions": "all", "exchange": 0.5, "thickness": "1 nm"}
+    assert not jumps(simulation(HALVES, interfaces=weak))
+    (warning,) = jumps(simulation(HALVES, surface_anisotropy={"Ks": f"1e-3*{RAMP}"}))
+    assert warning.startswith("surface_anisotropy.Ks: jumps by up to 0.001 J/m^2")
+
+
 def test_a_constant_that_jumps_only_later_is_named_in_its_stage():
     sim = simulation(STRIP, PERMALLOY.replace(Ku=f"1e4*{RAMP}*t/ps", Ku_axis=(1, 0, 0)))
     assert not jumps(sim)

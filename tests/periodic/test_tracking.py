@@ -148,3 +148,24 @@ def test_a_cell_of_one_element_is_not_too_coarse_along_its_period():
     assert not coarse((1, 2, 1), "x")
     assert coarse((2, 2, 1), "x")
     assert coarse((1, 2, 1), "y")
+
+
+def test_an_antidot_lattice_has_its_skyrmion_and_its_surface():
+    parts = [
+        {"name": "film", "shape": "rectangle", "size": (60, 60), "thickness": 2},
+        {"shape": "disc", "radius": 8, "thickness": 2, "cut": True},
+    ]
+    mesh = femllg.shape(part=parts, unit="nm", cell_size=2.5, periodic="xy")
+    corner = mesh.points.min(axis=0)[:2] + np.array([0.6, 59.2])
+    sim = simulation(
+        mesh,
+        m=skyrmion(*corner),
+        columns=["skyrmion", "skyrmion_number"],
+        surface_anisotropy={"Ks": 1e-3, "axis": (1, 0, 0)},
+    )
+    found = sim.evolve(0)[0]
+    assert places(found, "skyrmion_x", "skyrmion_y") == pytest.approx(corner, abs=0.1)
+    assert found["skyrmion_number"] == pytest.approx(-1, abs=1e-6)
+    sim.m = (0, 0, 1)
+    area = 2 * (60**2 - np.pi * 8**2) + 2 * np.pi * 8 * 2
+    assert sim.evolve(0)[0]["E_surface_anisotropy"] / (1e-3 * NM**2) == pytest.approx(area, rel=2e-3)
