@@ -12,7 +12,6 @@ from femllg.errors import InputError
 from femllg.imaging import Image, take_image
 from femllg.inputs.keys import choice
 from femllg.inputs.settings import DEMAG_TOLERANCE
-from femllg.mesh import Mesh
 from femllg.mesh.columns import in_columns, upright_edges
 from femllg.mesh.lattice import meeting_faces
 from femllg.mesh.locate import coordinates
@@ -38,23 +37,22 @@ def stray_field(run: Run, m: Floats, points: Any) -> Floats:
         raise InputError("stray_field: this needs a mesh, and the run is of a point.")
     places = coordinates(points, mesh)
     if mesh.periodic:
-        return _field_of_lattice(mesh, _saturation(run), m, places.reshape(-1, 3)).reshape(places.shape)
+        return _field_of_lattice(run, m, places.reshape(-1, 3)).reshape(places.shape)
     body = checked_body(mesh.positions, mesh.cells, _saturation(run))
     targets = np.ascontiguousarray((places.reshape(-1, 3) - body.centre) / body.length_unit)
     return body.Ms_unit * field_of(body.points, body.charges(), m, targets).reshape(places.shape)
 
 
-def _field_of_lattice(mesh: Mesh, Ms: Floats, m: Floats, places: Floats) -> Floats:
+def _field_of_lattice(run: Run, m: Floats, places: Floats) -> Floats:
     """A file does not say which nodes were tied, but the state shows it."""
     from femllg.terms.stray import Stray
 
-    mesh = as_film(mesh, in_columns(mesh) and np.array_equal(*m[upright_edges(mesh).T]))
+    Ms = _saturation(run)
+    mesh = as_film(run.mesh, in_columns(run.mesh) and np.array_equal(*m[upright_edges(run.mesh).T]))
     meeting = meeting_faces(mesh)
     low, high = m[meeting.nodes].transpose(1, 0, 2, 3)
     space = Space(mesh, Ms, ties_of(mesh, meeting.where((low == high).all(axis=(1, 2)))))
-    stray = Stray(space, DEMAG_TOLERANCE)
-    stray.set_up(lambda label, fraction: None)
-    return stray.field_at(space.unknowns.pick(m), places)
+    return Stray(space, DEMAG_TOLERANCE, _shape_factors(run)).field_at(space.unknowns.pick(m), places)
 
 
 def image(run: Run, m: Floats, kind: str, keys: Mapping[str, Any]) -> Image:
@@ -110,6 +108,18 @@ def _snapshots(run: Run, stage: int | None) -> Ints:
     if not len(chosen):
         raise InputError(f"{run.folder}: has no snapshot" + ("." if stage is None else f" of stage {stage!r}."))
     return chosen
+
+
+def _shape_factors(run: Run) -> list[float] | None:
+    """Those of the sample that a lattice fills."""
+    if not all(run.mesh.period):
+        return None
+    file = latest(run.folder / CHECKPOINT)
+    return (
+        checkpoint.load(file).state.get("factors")
+        if file.exists()
+        else load(run.folder / CASE).tables["demag"].get("factors")
+    )
 
 
 def _saturation(run: Run) -> Floats:

@@ -142,6 +142,7 @@ class Driver(ABC):
             "m": self._m.copy(),
             "order": self._space.unknowns.order,
             "Ms": self._space.Ms if np.ptp(self._space.Ms) else self._space.Ms[:1],  # for a loaded run's stray field
+            **({"factors": stray.factors} if (stray := self._problem.stray) and stray.factors else {}),  # likewise
             "t": self.t,
             "stage": self.stage,
             "open": self._open,

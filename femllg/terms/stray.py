@@ -22,7 +22,7 @@ _HEAVY_FILM = 200e6  # bytes in all, below which nothing is to be gained
 
 
 class Stray(NonLocalTerm):
-    """E = −½ μ0 ∫ Ms m·H_d dV. `set_up` must come before any evaluation.
+    """E = −½ μ0 ∫ Ms m·H_d dV. `set_up` must come before any evaluation at the nodes.
 
     A film of level layers is a problem in the plane, which `sheets` solves. Any other mesh goes to `demag`.
     """
@@ -33,6 +33,7 @@ class Stray(NonLocalTerm):
         """`factors` are those of a sample that is filled by a lattice with three periodic axes."""
         super().__init__(space)
         self.tolerance = tolerance
+        self.factors = factors
         self.ready = False
         self._lowest_energy = -max(tolerance / 10, _ROUNDING) * MU0 / 2 * float(space.lump(space.Ms**2).sum())
         self._method = _method_for(space, tolerance, factors)

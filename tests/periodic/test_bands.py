@@ -224,7 +224,7 @@ def test_the_response_at_a_wave_vector_is_the_susceptibility_of_that_wave(sign):
     exact = drive * along_z / ((common + Ms * P) * along_z - (nu + 2 * D * k / (MU0 * Ms)) ** 2)
     assert table["mx_re"] + 1j * table["mx_im"] == pytest.approx(exact, rel=5e-3)
     volume = sim.mesh.volumes.sum()
-    assert table["power"] == pytest.approx(-np.pi * f * MU0 * Ms * volume * drive * exact.imag, rel=0.01)
+    assert table["power"] == pytest.approx(-np.pi * f * MU0 * Ms * volume * drive * exact.imag, rel=0.01, abs=0)
     assert set(table["kx"]) == {k}
     assert sim.profiles[7][:, 0] == pytest.approx(exact[7] * np.exp(-1j * k * sim.mesh.positions[:, 0]), rel=5e-3)
 
@@ -241,7 +241,7 @@ def test_a_travelling_drive_is_the_sum_of_two_standing_ones(capacity, monkeypatc
         four.response(drive_H=(0, f"(1 + y/(30*nm)) * {wave}({k}*x)", 0), **keys)["power"] for wave in ("cos", "sin")
     ]
     back = one.response(drive_H=(0, "1 + y/(30*nm)", 0), k=(-k, 0, 0), **keys)["power"]
-    assert 4 * (power + back) / 2 == pytest.approx(sum(standing), rel=5e-3)
+    assert 4 * (power + back) / 2 == pytest.approx(sum(standing), rel=5e-3, abs=0)
 
 
 def test_a_path_keeps_the_profiles_at_its_corners_and_resumes_bit_for_bit(tmp_path):

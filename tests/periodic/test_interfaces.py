@@ -26,7 +26,8 @@ def test_a_multilayer_has_two_interfaces_in_its_cell(film, bricks):
     layers = {"a": "z < 2*nm", "b": "z > 2*nm"}
     mesh = femllg.box((3, 4, 4), (bricks, bricks, 2), "nm", layers, film=film, periodic="xyz")
     assert coupled_area(mesh) == pytest.approx(24)
-    assert energies(simulation(mesh, m=CROSSED, interfaces={"regions": "all", "exchange": 0}))["exchange"] == 0
+    cut = simulation(mesh, m=CROSSED, interfaces={"regions": "all", "exchange": 0})
+    assert abs(energies(cut)["exchange"]) < 1e-33  # J: the rounding of a wall's 1e-19
 
 
 def test_layers_are_coupled_across_a_spacer_or_a_gap_at_the_boundary():
@@ -87,5 +88,5 @@ def test_grains_do_not_see_where_the_cell_is_cut(seed, start, film):
         sim = simulation(other, m=waves(mesh, seed)["a"], interfaces=tables)
         assert sim._problem.space.nodes == cells * one._problem.space.nodes
         assert {name: value / cells for name, value in energies(sim).items()} == pytest.approx(
-            expected, rel=1e-9, abs=0
+            expected, rel=1e-9, abs=1e-13 * expected["exchange"]
         )

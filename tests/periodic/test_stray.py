@@ -245,3 +245,11 @@ def test_a_large_box_whose_rows_repeat_has_the_field_of_its_small_cell():
 def test_the_charges_at_the_ends_cannot_be_removed():
     with pytest.raises(InputError, match="only on an open mesh"):
         stray_of(femllg.box((9, 3, 3), (3, 1, 1), "nm", periodic="y"), remove_charges={"xmin": (1, 0, 0)})
+
+
+def test_a_loaded_run_of_the_bulk_keeps_its_samples_shape(tmp_path):
+    mesh = femllg.box((4, 4, 4), (2, 2, 2), "nm", periodic="xyz")
+    sim = femllg.Simulation(mesh, PERMALLOY, (0, 0, 1), demag={"factors": (0.1, 0.2, 0.7)}, out=tmp_path)
+    assert sim.relax()["E_demag"][-1] == pytest.approx(0.1 * 2e-7 * np.pi * Ms**2 * 64e-27, rel=1e-3, abs=0)
+    for one in (sim, femllg.load(tmp_path)):
+        assert abs(one.stray_field([[1.3, 7.1, 2.2]])[0]) / Ms == pytest.approx([0.1, 0, 0], abs=1e-3)
