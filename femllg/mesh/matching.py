@@ -14,7 +14,7 @@ from femllg.mesh.periodic import Repetition
 from femllg.mesh.repair import COINCIDENT, place
 from femllg.numerics.arrays import Floats, Ints
 
-_SIX_DIGITS = 1.1e-5  # of the largest coordinate: the most by which two that were rounded to six digits differ
+SIX_DIGITS = 1.1e-5  # of the largest coordinate: the most by which two that were rounded to six digits differ
 MOST_ROUNDING = 0.02  # of the shortest edge: a node that is further off is misplaced, however few its digits
 
 
@@ -36,7 +36,7 @@ def fitted(points: Floats, faces: Ints, asked: Repetition, unit: str, drawn: boo
     _align(points, pairs)
     ends = [Ends.of(points, faces, axis, period[axis], pairs[axis], float(slack.max())) for axis in asked.axes]
     tied = topology.components(np.concatenate([end.joined for end in ends]), len(points))[1]
-    warnings = [warning for end in ends for warning in check_ends(end, tied, unit, drawn)]
+    warnings = [warning for end in ends for warning in check_ends(end, tied, unit, drawn, bool(asked.pitches))]
     return Fitted(points, tuple(period.tolist()), warnings)
 
 
@@ -80,7 +80,7 @@ def lattice_ranks(points: Floats, ranks: Ints, axes: list[int], slack: Floats) -
 
 def rounding(points: Floats, shortest: float) -> Floats:
     """How far a node may be off along each axis and still be in its place, given the shortest edge."""
-    return (_SIX_DIGITS * np.abs(points).max(axis=0)).clip(COINCIDENT * shortest, MOST_ROUNDING * shortest)
+    return (SIX_DIGITS * np.abs(points).max(axis=0)).clip(COINCIDENT * shortest, MOST_ROUNDING * shortest)
 
 
 def _slack(points: Floats, faces: Ints) -> Floats:

@@ -67,8 +67,11 @@ class _Facing(NamedTuple):
     edge: Floats  # the longest edge of the smaller face
 
 
-def check_ends(ends: Ends, tied: Ints, unit: str, drawn: bool) -> list[str]:
-    """Refuse ends that should match and do not, and return the warnings. Nodes that are one share their `tied`."""
+def check_ends(ends: Ends, tied: Ints, unit: str, drawn: bool, chosen: bool) -> list[str]:
+    """Refuse ends that should match and do not, and return the warnings. Nodes that are one share their `tied`.
+
+    If the period was `chosen`, bodies may reach the two ends at different places, as staggered dots do.
+    """
     letter = "xyz"[ends.axis]
     unit = f" {unit}".rstrip()
     near = _facing(ends)
@@ -78,7 +81,7 @@ def check_ends(ends: Ends, tied: Ints, unit: str, drawn: bool) -> list[str]:
     if touching and not drawn:
         _require_no_slit(ends, near, unit)
     loose = ends.pairs[tied[ends.pairs[:, 0]] != tied[ends.pairs[:, 1]], 0]
-    if len(loose) or (touching and not len(ends.joined)):
+    if len(loose) or (touching and not len(ends.joined) and (len(near.least) or not chosen)):
         node = loose[0] if len(loose) else ends.points[:, ends.axis].argmin()
         how = "also touch in points or lines" if len(ends.joined) else "meet in no face, but at most in points or lines"
         return [

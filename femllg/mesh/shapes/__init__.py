@@ -9,10 +9,12 @@ from importlib import import_module
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from femllg.errors import InputError
 from femllg.inputs.keys import check_keys, choice, flag, spelled
 from femllg.mesh.mesh import Mesh, as_periodic, metres_per
-from femllg.mesh.periodic import repetition
+from femllg.mesh.periodic import Repetition, repetition
 from femllg.mesh.recipe import Geometry, Recipe
 from femllg.mesh.scale import is_list, length
 from femllg.mesh.shapes.dimensions import Dimensions
@@ -107,12 +109,12 @@ def shape(
             raise InputError(f"{key}: write it as {name}")
     given = Dimensions(kind, dimensions, str(unit), scale, size, common=common, repetition=asked)
     keys = {"shape": kind, "scale": scale, "cell_size": None if cell_size is None else size} | asked.keys
-    if whole or (kind in _KINDS and not _needs_parts(dimensions)):
+    if whole or (kind in _KINDS and not _needs_parts(dimensions) and not _must_wrap(given)):
         mesh = _meshed(given)
         keys |= {key: value for key, value in given.keys.items() if key != "time_limit"}
         recipe = Recipe(keys, partial(_of_format_1, given))
     else:
-        mesh, own = _of_parts(given, part)
+        mesh, own, asked = _of_parts(given, part)
         recipe = Recipe(keys | own, _no_earlier_mesh)
     return Mesh._from_parts(**vars(as_periodic(mesh, asked, drawn=True)) | {"film": film, "_recipe": recipe})
 
@@ -129,10 +131,32 @@ def _needs_parts(keys: dict[str, Any]) -> bool:
     return any(spelled(key, _PART_KEYS) for key in keys) or spelled(str(outline), _ONLY_PARTS) is not None
 
 
-def _of_parts(given: Dimensions, tables: Any) -> tuple[Mesh, dict[str, Any]]:
-    """The mesh, and the keys that it depends on."""
+def _must_wrap(given: Dimensions) -> bool:
+    """Whether a single shape is longer than its period, or so short that a mirror plane would double its cells.
+
+    Any other has matching ends by its mirror planes, and keeps the mesh that it has when it is open.
+    """
+    if not given.repetition.axes:
+        return False
+    _require_shapely()
+    from femllg.mesh.shapes.parts.cell import box_of, cell_of
+    from femllg.mesh.shapes.parts.part import Parts
+
+    own = {key: value for key, value in given.keys.items() if not spelled(key, _SAMPLE_KEYS)}
+    copies = Parts([own | {"shape": given.kind}], given, alone=True).copies
+    cell = cell_of(copies, given.repetition, given.unit)
+    is_short = (cell.filled & (cell.period < given.cell_size + cell.close))[:2].any()
+    return bool(is_short) or any(cell.is_left_by(box_of(copy)) for copy in copies)
+
+
+def _require_shapely() -> None:
     if importlib.util.find_spec("shapely") is None:
         raise InputError('shape: needs Shapely. Install it with pip install ".[shapes]" in the checkout')
+
+
+def _of_parts(given: Dimensions, tables: Any) -> tuple[Mesh, dict[str, Any], Repetition]:
+    """The mesh, the keys that it depends on, and how it repeats."""
+    _require_shapely()
     from femllg.mesh.shapes.parts.assembly import assembled
     from femllg.mesh.shapes.parts.part import Parts
 
@@ -142,8 +166,11 @@ def _of_parts(given: Dimensions, tables: Any) -> tuple[Mesh, dict[str, Any]]:
         tables = [own | {"shape": given.kind}]
         given.keys = {key: value for key, value in given.keys.items() if key not in own}
     given.keys = check_keys(given.keys, [*_SAMPLE_KEYS, "cell_size", "part", "unit", "film", "periodic", "period"])
-    mesh = assembled(given, Parts(tables, given, alone))
-    return mesh, {key: value for key, value in given.keys.items() if key != "time_limit"} | {"part": tables}
+    mesh, period = assembled(given, Parts(tables, given, alone))
+    asked = given.repetition
+    if period and not np.allclose(np.ptp(mesh.points, axis=0)[list(asked.axes)], np.take(period, asked.axes), 1e-9, 0):
+        asked = asked._replace(pitches=period)  # a cut has taken a whole end away, which leaves a gap
+    return mesh, {key: value for key, value in given.keys.items() if key != "time_limit"} | {"part": tables}, asked
 
 
 def _no_earlier_mesh(stored: Mesh | None) -> Iterator[Geometry]:

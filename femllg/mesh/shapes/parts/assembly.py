@@ -15,10 +15,12 @@ from femllg.mesh.repair import place
 from femllg.mesh.shapes.dimensions import Dimensions
 from femllg.mesh.shapes.mesher import GmshFailure, run_gmsh
 from femllg.mesh.shapes.parts import sizes
+from femllg.mesh.shapes.parts.cell import Cell
 from femllg.mesh.shapes.parts.free import Free
-from femllg.mesh.shapes.parts.groups import Group, groups
+from femllg.mesh.shapes.parts.groups import CELL, Group, groups
 from femllg.mesh.shapes.parts.layered import Layered
 from femllg.mesh.shapes.parts.part import Parts
+from femllg.mesh.shapes.parts.wrapping import wrapped
 from femllg.mesh.shapes.surfaces import with_surfaces
 
 
@@ -29,10 +31,11 @@ class _Original(NamedTuple):
     groups: list[Group]
 
 
-def assembled(given: Dimensions, parts: Parts) -> Mesh:
-    """`given` holds the keys of the whole sample."""
+def assembled(given: Dimensions, parts: Parts) -> tuple[Mesh, tuple[float, ...] | None]:
+    """The mesh, and the period if it is one cell of a lattice. `given` holds the keys of the whole sample."""
     warnings: list[str] = []
-    originals = _originals(given, parts, warnings)
+    copies, cell = wrapped(parts, given, warnings) if given.repetition.axes else (parts.copies, None)
+    originals = _originals(given, groups(copies, cell), cell, warnings)
     given.expected_cells = parts.expected_cells + sum(original.mesher.refined_cells for original in originals)
     unit = min(copy.cell_size for copy in parts.copies)
     results = _by_any_means(originals, parts, unit, given.seconds(), warnings)
@@ -53,20 +56,21 @@ def assembled(given: Dimensions, parts: Parts) -> Mesh:
             raw.add("tetra", cells + count, np.array([tags.get(copy.region, 0) for copy in group.copies])[owners])
             numbers.append(np.array([copy.number for copy in group.copies], np.int32)[owners])
             count += len(points)
-    raw.set_nodes(np.vstack(nodes))
+    raw.set_nodes(np.vstack(nodes) if cell is None else cell.with_exact_ends(np.vstack(nodes)))
     raw.warnings += formula_slips({"refine": given.keys.get("refine")}, raw.points * given.scale, table="mesh")
     mesh = with_surfaces(build(raw, given.unit, given.scale))
     axes = np.zeros((parts.copies[-1].number + 1, 4, 3))
     axes[[copy.number for copy in parts.copies]] = [copy.axes for copy in parts.copies]
-    return Mesh._from_parts(**vars(mesh) | {"_copy_of_cell": np.concatenate(numbers), "_copy_axes": axes})
+    marks = {"_copy_of_cell": np.concatenate(numbers), "_copy_axes": axes}
+    return Mesh._from_parts(**vars(mesh) | marks), None if cell is None else tuple(cell.period.tolist())
 
 
-def _originals(given: Dimensions, parts: Parts, warnings: list[str]) -> list[_Original]:
-    entries = sizes.refinements(given.keys, given)
+def _originals(given: Dimensions, gathered: list[Group], cell: Cell | None, warnings: list[str]) -> list[_Original]:
+    entries = sizes.refinements(given.keys, given, None if cell is None else cell.period)
     cell_height = given.length("cell_height") if "cell_height" in given.keys else None
     idle = dict.fromkeys(entries)
     found: dict[Any, _Original] = {}
-    for group in groups(parts.copies):
+    for group in gathered:
         reaching = sizes.refined(group, entries)
         idle = {name: None for name in idle if name not in reaching}
         refinement = list(reaching.values())
@@ -128,7 +132,7 @@ def _ask_gmsh(
 
 def _require_all(parts: Parts, originals: list[_Original], results: list[dict[str, Any]]) -> Mapping[int, set[int]]:
     """The numbers of each part's copies that are left or cut anything. A part of which none is left is refused."""
-    acting: dict[int, set[int]] = {copy.part: set() for copy in parts.copies}
+    acting: dict[int, set[int]] = {CELL: set()} | {copy.part: set() for copy in parts.copies}
     for original, arrays in zip(originals, results, strict=True):
         for group in original.groups:
             for index in np.flatnonzero(arrays["acted"]):

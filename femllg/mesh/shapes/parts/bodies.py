@@ -17,6 +17,25 @@ FINEST = 0.25  # of the cell size: the shortest edges that a tight bend is given
 Mode = Literal["add", "cut", "intersect"]
 
 
+class Rough(NamedTuple):
+    """How a rough outline came about, so that it can be made again as that of an endless strip."""
+
+    smooth: Any  # the outline without its roughness, in the body's frame
+    amplitude: float
+    correlation: float
+    seed: tuple[int, ...]
+
+    def flat_axes(self) -> list[int]:
+        """Those of x and y along which the smooth outline has a straight side at both ends."""
+        ring = shapely.get_coordinates(self.smooth.exterior)
+        on = np.abs(ring - np.reshape(self.smooth.bounds, (2, 1, 2))) < 1e-9 * np.ptp(ring)
+        return np.flatnonzero((on[:, 1:] & on[:, :-1]).any(axis=1).all(axis=0)).tolist()
+
+    def bounding(self, outline: Any) -> Any:
+        """The outline that sets the size of a cell. Flat ends count without their roughness."""
+        return self.smooth if self.flat_axes() else outline
+
+
 @dataclass(frozen=True, eq=False)
 class Body:
     """`kind` names the function of `occ` that builds it from `lengths`. It lies within `pad` of the hull of `hull`."""
@@ -33,6 +52,7 @@ class Body:
     outline: shapely.Polygon | None = None  # of a flat body, which stands on z = 0
     height: float = 0.0
     edge_size: float = np.inf  # the longest edges that resolve its outline
+    rough: Rough | None = None
 
     @cached_property
     def key(self) -> tuple[Any, ...]:

@@ -15,6 +15,7 @@ from femllg.errors import InputError
 from femllg.mesh.repair import place
 from femllg.mesh.shapes.parts import rings, sizes
 from femllg.mesh.shapes.parts.bodies import FINEST, SEGMENTS
+from femllg.mesh.shapes.parts.ends import PlanEnds
 from femllg.mesh.shapes.parts.plan import Plan
 from femllg.mesh.shapes.parts.sectors import Sector
 from femllg.numerics.arrays import Bools, Floats, Ints
@@ -32,6 +33,7 @@ class _Chain:
     largest: float  # edge
     finest: float  # edge that a bend may ask for
     fewest: int = 1  # edges
+    is_endless: bool = False  # it goes on in the next cell of a lattice, so it is no small detail however short
 
     def __post_init__(self) -> None:
         sides = np.diff(self.points, axis=0) @ (1, 1j)
@@ -51,7 +53,9 @@ class _Chain:
         behind, ahead = ((stations + way * self.largest / 2).clip(middles[0], middles[-1]) for way in (-1, 1))
         turn = np.abs(np.interp(ahead, middles, self.headings) - np.interp(behind, middles, self.headings))
         with np.errstate(all="ignore"):
-            size = np.fmin(2 * math.pi / SEGMENTS * (ahead - behind) / turn, 2 * self.length)
+            size = np.fmin(
+                2 * math.pi / SEGMENTS * (ahead - behind) / turn, np.inf if self.is_endless else 2 * self.length
+            )
         return size.clip(min(self.finest, self.largest), self.largest)
 
     def inner_nodes(self, stations: Floats, size: Floats) -> Floats:
@@ -64,12 +68,17 @@ class _Chain:
 class Boundaries:
     """`loops` holds the rings of each filled sector as indices of `nodes`. `size` grades from them to the cell size."""
 
-    def __init__(self, plan: Plan, vertices: Floats, sectors: list[Sector], refinement: list[sizes.Size]) -> None:
+    def __init__(
+        self, plan: Plan, vertices: Floats, sectors: list[Sector], refinement: list[sizes.Size], ends: PlanEnds
+    ) -> None:
         self.sectors = [sector for sector in sectors if sector.area >= 0]
         self.cell_sizes = plan.cell_sizes(axis=1)[[sector.area for sector in self.sectors]]
         self._vertices = vertices
         self._chains: dict[tuple[int, int], _Chain] = {}  # by their first two vertices
-        breaks = self._breaks(sectors)
+        self._ends = ends
+        vertices, sectors, breaks = ends.with_equal_breaks(vertices, sectors, self._breaks(sectors))
+        self._vertices = vertices
+        self.sectors = [sector for sector in sectors if sector.area >= 0]
         finest = np.full(len(vertices), np.inf)
         for sector in sectors:
             finest[sector.rings[0]] = np.minimum(finest[sector.rings[0]], sector.patch.perimeter / SEGMENTS)
@@ -78,11 +87,15 @@ class Boundaries:
             for sector, size in zip(self.sectors, self.cell_sizes, strict=True)
         ]
         chains = list(self._chains.values())
-        ends = Counter(frozenset(chain.vertices[[0, -1]].tolist()) for chain in chains)
+        between = Counter(frozenset(chain.vertices[[0, -1]].tolist()) for chain in chains)
         for chain in chains:  # two chains between the same ends must not become the same edge
-            if len(chain.vertices) > 2 and ends[frozenset(chain.vertices[[0, -1]].tolist())] > 1:
+            if len(chain.vertices) > 2 and between[frozenset(chain.vertices[[0, -1]].tolist())] > 1:
                 chain.fewest = 2
-        self._resolve_roughness(plan, chains)
+            chain.is_endless = ends.is_crossed_by(chain.points)
+        self._resolve_roughness(plan, [chain for chain in chains if not ends.holds(chain.points)])
+        self._twins = ends.twins([chain.points for chain in chains])
+        for low, high, _, _ in self._twins:
+            chains[low].largest = chains[high].largest = min(chains[low].largest, chains[high].largest)
         paths = dict(zip(self._chains, self._divide(chains, refinement), strict=True))
         self.loops = [[np.concatenate([paths[key][::way][:-1] for key, way in ring]) for ring in own] for own in ways]
 
@@ -125,7 +138,7 @@ class Boundaries:
     def _resolve_roughness(self, plan: Plan, chains: list[_Chain]) -> None:
         edge_sizes = np.array([copy.body.edge_size for copy in plan.copies])
         rough = np.flatnonzero(edge_sizes < np.inf)
-        if len(rough):
+        if len(rough) and chains:
             middles = shapely.points([chain.at(np.array([chain.length / 2]))[0] for chain in chains])
             pairs = shapely.STRtree(middles).query(shapely.boundary(plan.outlines[rough]), "dwithin", plan.close)
             for copy, number in pairs.T:
@@ -138,10 +151,12 @@ class Boundaries:
         points = np.vstack([chain.at(own) for chain, own in zip(chains, stations, strict=True)])
         wanted = np.concatenate([chain.wanted(own) for chain, own in zip(chains, stations, strict=True)])
         for _ in range(_ATTEMPTS):
-            self.size = sizes.smallest([sizes.graded(points, wanted, largest), *refinement])
+            self.size = self._ends.repeated(sizes.smallest([sizes.graded(points, wanted, largest), *refinement]))
             rough = self._sizes(chains, stations)
             fine = [chain.stations(size.min() / 4) for chain, size in zip(chains, rough, strict=True)]
             inner = list(map(_Chain.inner_nodes, chains, fine, self._sizes(chains, fine)))
+            for low, high, step, way in self._twins:
+                inner[high] = inner[low][::way] + step
             self.nodes = np.vstack([self._vertices, *inner])
             starts = len(self._vertices) + np.cumsum([0, *map(len, inner)])
             paths = [

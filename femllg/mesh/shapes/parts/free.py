@@ -20,6 +20,7 @@ class Free:
 
     def __init__(self, group: Group, refinement: list[sizes.Size]) -> None:
         self.copies = group.copies
+        self._cell = group.cell
         low, high = group.bounds()
         self.centre = (low + high) / 2
         largest = group.cell_size
@@ -78,10 +79,19 @@ class Free:
             "cell_sizes": [copy.cell_size / unit for copy in self.copies],
             "finest": self._tree.sizes.min(initial=finest) / unit,
             "images": {str(axis): images for axis, images in self.images.items()},
+            "ends": self._ends(unit),
             "reach": self._reach / unit,
             "corners": (self._tree.corners - self.centre) / unit,
             "sizes": self._tree.sizes / unit,
         }
+
+    def _ends(self, unit: float) -> list[tuple[int, float, float]]:
+        """The axis and the two planes of each pair of ends that no mirror plane makes alike."""
+        cell = self._cell
+        if cell is None:
+            return []
+        low, high = (np.array([cell.low, cell.high]) - self.centre) / unit
+        return [(axis, low[axis], high[axis]) for axis in range(3) if cell.filled[axis] and axis not in self.images]
 
     def mesh(self, arrays: dict[str, Any], unit: float) -> tuple[Floats, Ints, Ints]:
         """The nodes, the cells, and the copy of each cell."""

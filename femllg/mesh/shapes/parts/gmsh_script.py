@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from femllg.mesh.shapes.gmsh_ends import Ends, imprinted, tie
 from femllg.mesh.shapes.gmsh_script import SEGMENTS, geo, gmsh, mesh_graded_curves, model, occ
 from femllg.mesh.shapes.parts import occ as solids
 from femllg.mesh.shapes.parts.painting import paint
@@ -89,7 +90,10 @@ def _pieces(job: dict[str, Any]) -> tuple[list[int], Ints, Bools]:
     for dimension in (2, 1, 0):  # what was only scaffolding; OpenCASCADE keeps all that a volume needs
         occ.remove(occ.getEntities(dimension), recursive=True)
     occ.synchronize()
-    return volumes[filled].tolist(), owners[:, filled], np.isin(lumps, lumps[acted.any(axis=0)])
+    cell = [Ends(*ends) for ends in job["ends"]]
+    kept = imprinted(volumes[filled].tolist(), cell)
+    tie(cell)
+    return kept, owners[:, filled], np.isin(lumps, lumps[acted.any(axis=0)])
 
 
 def _placed(kind: str, lengths: dict[str, Any], turn: list[float], shift: list[float]) -> int:

@@ -9,10 +9,12 @@ from scipy.spatial import KDTree
 
 from femllg.mesh.layers import mirrored_layers
 from femllg.mesh.limits import require_room
+from femllg.mesh.matching import lattice_ranks
 from femllg.mesh.shapes import flat
 from femllg.mesh.shapes.dimensions import CELLS_PER_CUBE
 from femllg.mesh.shapes.parts import sizes
 from femllg.mesh.shapes.parts.chains import Boundaries
+from femllg.mesh.shapes.parts.ends import PlanEnds
 from femllg.mesh.shapes.parts.groups import Group
 from femllg.mesh.shapes.parts.plan import Plan
 from femllg.mesh.shapes.parts.sectors import sectors
@@ -31,9 +33,11 @@ class Layered:
         self._cell_height = cell_height
         if not self.plan.areas:
             return
-        self.lines = Boundaries(self.plan, *sectors(self.plan), refinement)
+        self._ends = PlanEnds(group.cell)
+        uncut = self._ends.short_axes(self.plan.cell_sizes(axis=1).min())
+        self.lines = Boundaries(self.plan, *sectors(self.plan, uncut), refinement, self._ends)
         self._largest = float(self.lines.cell_sizes.max())
-        self._refinement = sizes.smallest(refinement)
+        self._refinement = self._ends.repeated(sizes.smallest(refinement))
         low, high = np.reshape(shapely.total_bounds(self.plan.areas), (2, 2))
         self._probes = np.empty((0, 2))
         if refinement:
@@ -122,7 +126,7 @@ class Layered:
     def _ranks(self, points: Floats, triangles: Ints, sector: Ints) -> Ints:
         """The order of the nodes that decides how prisms are cut: inner patches first, each from its centre outwards.
 
-        It is the same in equal sectors, and neighbours agree on it.
+        It is the same in equal sectors, and neighbours agree on it, also across the ends of a periodic cell.
         """
         extent, distance = np.zeros((2, len(points)))
         order = np.argsort(sector, kind="stable")
@@ -133,7 +137,11 @@ class Layered:
             local = own.pose.inverse()(points[nodes])
             extent[nodes] = own.patch.extent
             distance[nodes] = np.linalg.norm(local, axis=1) + _LEAN * local[:, 1] + _LEAN**2 * local[:, 0]
-        return np.argsort(np.lexsort((distance, extent)))
+        ranks = np.argsort(np.lexsort((distance, extent)))
+        if self._ends.axes:
+            used = np.unique(triangles)
+            ranks[used] = lattice_ranks(points[used], ranks[used], self._ends.axes, np.full(2, self._ends.close))
+        return ranks
 
     def _layers(self) -> tuple[Floats, Ints]:
         """The heights of the planes of nodes, and the slab of each layer between them."""

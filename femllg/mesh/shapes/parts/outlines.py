@@ -1,6 +1,7 @@
 """Flat bodies: an outline in the x-y plane, with rounded corners or rough edges, and its layers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from femllg.mesh.keys import whole_number
 from femllg.mesh.shapes import flat
 from femllg.mesh.shapes.dimensions import Dimensions
 from femllg.mesh.shapes.parts import drawings, rings
-from femllg.mesh.shapes.parts.bodies import CLOSE, Body, box_corners
+from femllg.mesh.shapes.parts.bodies import CLOSE, Body, Rough, box_corners
 from femllg.mesh.shapes.parts.poses import Pose
 from femllg.numerics.arrays import Floats
 
@@ -70,7 +71,13 @@ class Flat:
             )
             for smooth in map(rings.rings_of, self.polygons)
         ]
-        return list(self._pieces(polygons, correlation / _EDGES_PER_CORRELATION))
+        pieces = []
+        for number, (name, body, pose) in enumerate(self._pieces(polygons, correlation / _EDGES_PER_CORRELATION)):
+            island = number // len(self.layers)
+            smooth = shapely.transform(self.polygons[island], pose.from_above().inverse())
+            rough = Rough(smooth, amplitude, correlation, (seed, *copy, island))
+            pieces.append((name, replace(body, rough=rough), pose))
+        return pieces
 
     def _pieces(self, polygons: list[Any], edge_size: float) -> Iterator[Piece]:
         is_round = self.outline in flat.OUTLINES and self.outline != "rectangle" and not self.roughness

@@ -40,13 +40,13 @@ class Parts:
         for index, table in enumerate(tables):
             keys = {spelled(str(key), _COMMON) or key: value for key, value in table.items()}
             self.names.append(str(keys.get("name", keys.get("shape", index))))
-            with self._blamed(index):
+            with self.blamed(index):
                 if len(keys) < len(table):
                     raise InputError("a key is given twice, in different spellings. Keep one")
                 self._read(index, keys)
 
     @contextmanager
-    def _blamed(self, index: int) -> Iterator[None]:
+    def blamed(self, index: int) -> Iterator[None]:
         try:
             yield
         except InputError as error:

@@ -95,19 +95,24 @@ def rounded(ring: Floats, radius: float, cell_size: float) -> Floats:
     return without_repeats(np.column_stack([joined.real, joined.imag]), cell_size)
 
 
+def noise_round(length: float, correlation: float, random: Any) -> Floats:
+    """Noise at even steps round a closed way, with zero mean and an rms of 1."""
+    # The noise has a grid of its own, so that another cell size meshes the same edge.
+    count = math.ceil(_PER_CORRELATION * length / correlation)
+    require_few(count, "roughness.correlation_length")
+    noise = gaussian_filter1d(random.standard_normal(count), correlation / 2 / (length / count), mode="wrap")
+    return (noise - noise.mean()) / noise.std()
+
+
 def roughened(ring: Floats, amplitude: float, correlation: float, cell_size: float, random: Any) -> Floats:
     """The ring moved along its normal by noise with zero mean, that rms, and the correlation exp(−s²/correlation²)."""
     closed = np.vstack([ring, ring[:1]])
     along = np.append(0, turns(ring)[1].cumsum())
     if along[-1] < 2 * correlation:
         raise InputError(f"roughness.correlation_length: must be less than half the outline's length, {along[-1]:.4g}")
-    # The noise has a grid of its own, so that another cell size meshes the same edge.
-    count = math.ceil(_PER_CORRELATION * along[-1] / correlation)
-    require_few(count, "roughness.correlation_length")
-    grid = np.arange(count) * (along[-1] / count)
+    noise = noise_round(along[-1], correlation, random)
+    grid = np.arange(len(noise)) * (along[-1] / len(noise))
     width = correlation / 2 / grid[1]
-    noise = gaussian_filter1d(random.standard_normal(count), width, mode="wrap")
-    noise = (noise - noise.mean()) / noise.std()
 
     def at(stations: Floats) -> Floats:
         return np.column_stack([np.interp(stations, along, column) for column in closed.T])

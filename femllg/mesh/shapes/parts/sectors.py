@@ -17,6 +17,7 @@ from femllg.mesh.shapes.parts.poses import Pose
 from femllg.numerics.arrays import Floats, Ints
 
 _NORMALS = np.array([[1, 0], [0, 1], [1, -1], [1, 1]]) / np.sqrt([[1], [1], [2], [2]])  # in a patch's own frame
+_ALONG = 1e-9  # the sine of the angle within which a line runs along an axis
 _PROBES = 100  # vertices by which a mirror line is tried; one that passes by chance costs only a needless line
 
 
@@ -34,8 +35,11 @@ class Sector(NamedTuple):
     pose: Pose  # from its image in the first sector of its patch's frame
 
 
-def sectors(plan: Plan) -> tuple[Floats, list[Sector]]:
-    """The vertices, and the sectors. Those of an outer patch come before those within it."""
+def sectors(plan: Plan, uncut: list[int]) -> tuple[Floats, list[Sector]]:
+    """The vertices, and the sectors. Those of an outer patch come before those within it.
+
+    Mirror lines run only along the axes `uncut`, on which a periodic cell is a single edge long.
+    """
     edges = shapely.boundary(plan.areas)
     faces = plan.faces_between(edges)
     patch_of_face = _linked(faces)
@@ -44,7 +48,7 @@ def sectors(plan: Plan) -> tuple[Floats, list[Sector]]:
     seams = []
     for number in range(patch_of_face.max() + 1):
         own = faces[patch_of_face == number]
-        patches.append(_patch(own, plan, tree))
+        patches.append(_patch(own, plan, tree, uncut))
         seams += _seams(own, patches[-1], plan.close)
     pieces = plan.faces_between(np.array([*edges, *seams]))
 
@@ -75,7 +79,7 @@ def _linked(faces: Any) -> Ints:
     return np.unique(component[np.searchsorted(face, np.arange(len(faces)))], return_inverse=True)[1]
 
 
-def _patch(faces: Any, plan: Plan, outlines: Any) -> Patch:
+def _patch(faces: Any, plan: Plan, outlines: Any, uncut: list[int]) -> Patch:
     """Its axes are those of the first copy whose outline it has."""
     rims = shapely.multilinestrings(shapely.get_exterior_ring(faces))
     first = outlines.query(rims, "dwithin", plan.close).min()
@@ -86,6 +90,7 @@ def _patch(faces: Any, plan: Plan, outlines: Any) -> Patch:
     local = pose.inverse()(np.vstack([some[:: len(some) // _PROBES + 1] for some in probes]))
     mirrored = [
         shapely.dwithin(lines, shapely.points(pose(local @ _reflection(normal))), plan.close).all()
+        and not (np.abs(pose.turn @ normal)[uncut] > _ALONG).any()
         for normal in _NORMALS
     ]
     return Patch(pose, _NORMALS[mirrored], rims.length, rims.convex_hull.area)

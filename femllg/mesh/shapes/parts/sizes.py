@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from femllg.errors import InputError
 from femllg.inputs.keys import check_keys
 from femllg.inputs.values import Value
+from femllg.mesh.lattice import nearest_copy
 from femllg.mesh.limits import require_room
 from femllg.mesh.scale import coordinates, is_bare, is_list, length
 from femllg.mesh.shapes.dimensions import CELLS_PER_CUBE, Dimensions
@@ -33,8 +34,12 @@ class Zone(NamedTuple):
     high: Floats
     radius: float
     cell_size: float
+    period: Floats | None = None  # with which it repeats
 
     def __call__(self, points: Floats) -> Floats:
+        if self.period is not None:
+            middle = np.nan_to_num([self.low, self.high], posinf=0, neginf=0).mean(axis=0)
+            points = middle + nearest_copy(points - middle, self.period)
         distance = np.linalg.norm(points - points.clip(self.low, self.high), axis=1)
         return self.cell_size + GROWTH * np.maximum(distance - self.radius, 0)
 
@@ -61,9 +66,10 @@ class Rule(NamedTuple):
         return np.where(inside, sizes, np.inf)
 
 
-def refinements(keys: Mapping[str, Any], given: Dimensions) -> dict[str, Zone | Rule]:
+def refinements(keys: Mapping[str, Any], given: Dimensions, period: Floats | None) -> dict[str, Zone | Rule]:
     """Each entry of `refine`, under its name for messages."""
-    return {name: _refinement(table, name, given) for name, table in tables(keys, "refine")}
+    found = {name: _refinement(table, name, given) for name, table in tables(keys, "refine")}
+    return {name: own._replace(period=period) if isinstance(own, Zone) else own for name, own in found.items()}
 
 
 def _refinement(table: Any, name: str, given: Dimensions) -> Zone | Rule:
@@ -179,7 +185,7 @@ def _in_frame(group: Group, entry: Zone | Rule, largest: float) -> Size:
     if not group.is_layered:
         return lambda points: entry(group.pose(points))
     low, high = group.bounds()
-    if isinstance(entry, Zone) and group.pose.is_upright:
+    if isinstance(entry, Zone) and group.pose.is_upright and (entry.period is None or not entry.period[2]):
         heights = group.pose.inverse()(np.array([group.pose(low).clip(entry.low, entry.high)]))[:, 2].clip(
             low[2], high[2]
         )

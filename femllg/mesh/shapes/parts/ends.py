@@ -1,0 +1,91 @@
+"""The lines of a plan that lie on the ends of a periodic cell. Opposite ends get the same nodes."""
+
+from itertools import product
+
+import numpy as np
+
+from femllg.mesh.shapes.parts import sizes
+from femllg.mesh.shapes.parts.cell import Cell
+from femllg.mesh.shapes.parts.sectors import Sector
+from femllg.numerics.arrays import Bools, Floats, Ints
+
+_WELDED = 2  # in the plan's tolerances: how far apart welding may have moved two copies of a vertex
+
+
+class PlanEnds:
+    """`axes` are those of x and y along which the plan may meet its copies. An open plan has none."""
+
+    def __init__(self, cell: Cell | None) -> None:
+        self.axes = [] if cell is None else np.flatnonzero(cell.filled[:2]).tolist()
+        self.planes = np.zeros((2, 2)) if cell is None else np.array([cell.low, cell.high])[:, :2]
+        self.close = 0.0 if cell is None else _WELDED * cell.close
+        self.steps = np.diag(self.planes[1] - self.planes[0])
+
+    def short_axes(self, cell_size: float) -> list[int]:
+        """The axes along which one edge reaches from end to end."""
+        return [axis for axis in self.axes if self.steps[axis, axis] < cell_size + self.close]
+
+    def on(self, points: Floats, axis: int, end: int) -> Bools:
+        return np.abs(points[:, axis] - self.planes[end, axis]) < self.close
+
+    def holds(self, points: Floats) -> bool:
+        """Whether a line lies within one of the ends."""
+        return any(self.on(points, axis, end).all() for axis in self.axes for end in (0, 1))
+
+    def is_crossed_by(self, points: Floats) -> bool:
+        """Whether a line runs from one end to the other, and so goes on in the next cell."""
+        return any(self.on(points, axis, 0).any() and self.on(points, axis, 1).any() for axis in self.axes)
+
+    def repeated(self, size: sizes.Size) -> sizes.Size:
+        """The size, graded across the ends."""
+        if not self.axes:
+            return size
+        shifts = np.array(list(product((-1, 0, 1), repeat=len(self.axes)))) @ self.steps[self.axes]
+        return lambda points: np.minimum.reduce([size(points + shift) for shift in shifts])
+
+    def with_equal_breaks(
+        self, vertices: Floats, sectors: list[Sector], breaks: Bools
+    ) -> tuple[Floats, list[Sector], Bools]:
+        """Wherever a chain stops on one end, a chain on the opposite end is made to stop too."""
+        vertices = vertices.copy()
+        breaks = breaks.copy()
+        for axis in self.axes:
+            stops = []
+            for end in (0, 1):
+                on = self.on(vertices, axis, end)
+                vertices[on, axis] = self.planes[end, axis]
+                for ring in (ring for sector in sectors for ring in sector.rings):
+                    along = on[ring] & np.roll(on[ring], 1)
+                    breaks[ring[along != np.roll(along, -1)]] = True
+                stops.append(vertices[on & breaks, 1 - axis])
+            for end, place in ((end, place) for end in (0, 1) for place in stops[1 - end]):
+                on = self.on(vertices, axis, end)
+                there = np.flatnonzero(on & (np.abs(vertices[:, 1 - axis] - place) < self.close))
+                if len(there):
+                    breaks[there[breaks[there].argmax()]] = True
+                    continue
+                sectors = [_with_vertex(sector, vertices[:, 1 - axis] - place, on) for sector in sectors]
+                vertices = np.vstack([vertices, np.insert([place], axis, self.planes[end, axis])])
+                breaks = np.append(breaks, True)
+        return vertices, sectors, breaks
+
+    def twins(self, lines: list[Floats]) -> list[tuple[int, int, Floats, int]]:
+        """Each line on a low end with its copy, the step to that, and 1 if they run the same way or −1 if not."""
+        found = []
+        for axis in self.axes:
+            low, high = ([k for k, line in enumerate(lines) if self.on(line, axis, end).all()] for end in (0, 1))
+            for one, other, way in product(low, high, (1, -1)):
+                apart = lines[one][[0, -1], 1 - axis] - lines[other][[0, -1], 1 - axis][::way]
+                if np.abs(apart).max() < self.close:
+                    found.append((one, other, self.steps[axis], way))
+        return found
+
+
+def _with_vertex(sector: Sector, beyond: Floats, on: Bools) -> Sector:
+    """The sector with a new last vertex in the side that lies `on` an end and has its corners on either side of it."""
+
+    def split(ring: Ints) -> Ints:
+        before = np.roll(ring, 1)
+        return np.insert(ring, np.flatnonzero(on[ring] & on[before] & (beyond[ring] * beyond[before] < 0)), len(on))
+
+    return sector._replace(rings=list(map(split, sector.rings)))
