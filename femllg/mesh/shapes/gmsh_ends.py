@@ -9,7 +9,7 @@ from femllg.numerics.arrays import Floats
 
 model, occ = gmsh.model, gmsh.model.occ
 _ALIKE = 1e-3  # in cell sizes: far more than the error of the curves in which OpenCASCADE cuts curved faces
-_VERTICES_ALIKE = 1e-6  # of the model's size, for Gmsh's own comparison of two faces' corners
+_VERTICES_ALIKE = 1e-5  # of the model's size, for Gmsh's own comparison of two faces' corners
 _IMPRINTS = 2  # rounds over the axes; the second passes on what the first has added to the cell's edges
 
 
@@ -17,6 +17,13 @@ class Ends(NamedTuple):
     axis: int
     low: float
     high: float
+
+    @classmethod
+    def of_model(cls, axis: int, pitch: float | None) -> "Ends | None":
+        """The planes through the model's outermost corners, unless the pitch leaves a gap between them."""
+        along = [model.getValue(0, point, [])[axis] for _, point in model.getEntities(0)]
+        ends = cls(axis, min(along, default=0), max(along, default=0))
+        return ends if np.ptp(ends[1:]) > _ALIKE and (pitch is None or pitch < np.ptp(ends[1:]) + _ALIKE) else None
 
     @property
     def step(self) -> Floats:

@@ -10,6 +10,7 @@ from typing import Any
 import gmsh
 import numpy as np
 
+from femllg.mesh.shapes.gmsh_ends import Ends, imprinted, tie
 from femllg.mesh.shapes.mesher import FILE
 
 SEGMENTS = 32  # edges round a full circle, at least
@@ -73,8 +74,8 @@ def mesh_graded_curves() -> None:
     model.mesh.removeSizeCallback()
 
 
-def step(cell_size: float, most_cubes: float) -> dict[int, str]:
-    """`cell_size` is in millimetres."""
+def step(cell_size: float, most_cubes: float, axes: list[int], pitches: list[float] | None) -> dict[int, str]:
+    """`cell_size` is in millimetres. The solids repeat along the `axes`, by default without a gap."""
     gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
     gmsh.option.setNumber("Geometry.OCCScaling", 1 / cell_size)
     # Left alone, every small fillet would be given a full circle's edges and pass their size on to its neighbours.
@@ -90,7 +91,11 @@ def step(cell_size: float, most_cubes: float) -> dict[int, str]:
     named = len(set(labels)) == len(labels) and all(label and "Open CASCADE" not in label for label in labels)
     pieces = occ.fragment(solids, [])[1] if len(solids) > 1 else [solids]  # so that solids that touch share nodes
     occ.synchronize()
-    return {tag: labels[k] if named else f"solid{k + 1}" for k, own in enumerate(pieces) for _, tag in own}
+    names = {tag: labels[k] if named else f"solid{k + 1}" for k, own in enumerate(pieces) for _, tag in own}
+    cell = [ends for axis in axes if (ends := Ends.of_model(axis, pitches[axis] if pitches else None))]
+    volumes = imprinted(list(names), cell)
+    tie(cell)
+    return dict(zip(volumes, names.values(), strict=True))
 
 
 def shells(
@@ -112,8 +117,13 @@ def shells(
     return {volume: f"solid{k}" for k, volume in enumerate(volumes, 1)}
 
 
-def polyhedra(points: list[Any], grains: list[list[list[int]]], box: list[float] | None) -> dict[int, str]:
-    """Grains as faces of point indices. If they do not fill the `box`, the rest of it is the boundary phase."""
+def polyhedra(
+    points: list[Any], grains: list[list[list[int]]], numbers: list[int], box: list[float] | None, ends: list[Any]
+) -> dict[int, str]:
+    """Grains as faces of point indices. If they do not fill the `box`, the rest of it is the boundary phase.
+
+    The pieces of a grain that wraps round the `ends` of a periodic box have the same one of the `numbers`.
+    """
     kernel = occ if box else geo
     tags = {point: kernel.addPoint(*points[point]) for point in sorted({p for g in grains for f in g for p in f})}
     lines: dict[tuple[int, int], int] = {}
@@ -132,12 +142,13 @@ def polyhedra(points: list[Any], grains: list[list[list[int]]], box: list[float]
         return faces[frozenset(corners)]
 
     volumes = [kernel.addVolume([kernel.addSurfaceLoop([face(corners) for corners in grain])]) for grain in grains]
-    names = {volume: f"grain{k}" for k, volume in enumerate(volumes, 1)}
+    names = {volume: f"grain{k}" for k, volume in zip(numbers, volumes, strict=True)}
     if box:
         *own, whole = occ.fragment([(3, volume) for volume in volumes], [(3, occ.addBox(0, 0, 0, *box))])[1]
-        names = {tag: f"grain{k}" for k, pieces in enumerate(own, 1) for _, tag in pieces}
+        names = {tag: f"grain{k}" for k, pieces in zip(numbers, own, strict=True) for _, tag in pieces}
         names |= {tag: "boundary" for _, tag in whole if tag not in names}
     kernel.synchronize()
+    tie([Ends(*own) for own in ends], curved=bool(box))
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)  # or every short edge would refine its surroundings
     return names
 

@@ -1,21 +1,26 @@
 """A box of Voronoi grains, with an orientation for each."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.spatial import HalfspaceIntersection, KDTree, QhullError
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from femllg.errors import InputError
 from femllg.inputs.keys import flag
 from femllg.mesh import geometry, topology
 from femllg.mesh.keys import direction, whole_number
+from femllg.mesh.lattice import nearest_copy
+from femllg.mesh.matching import SIX_DIGITS
 from femllg.mesh.raw import Raw
+from femllg.mesh.shapes import periodic_grains
 from femllg.mesh.shapes.collapse import collapse_short_edges
 from femllg.mesh.shapes.dimensions import Dimensions
 from femllg.mesh.shapes.mesher import run_gmsh
 from femllg.mesh.shapes.solid import from_gmsh
+from femllg.mesh.shapes.voronoi import Piece, bisectors, corners_of, walls_of
 from femllg.numerics.arrays import Floats
 
 MOST_GRAINS = 10_000
@@ -38,50 +43,67 @@ def polycrystal(given: Dimensions) -> Raw:
     axes = _orientations(keys, count, np.random.default_rng([seed, 1]))  # apart, so that a spread keeps the grains
 
     box = np.array([float(f"{side / given.cell_size:.12g}") for side in size])
-    points, grains = _voronoi(_seeds(box, count, columnar, np.random.default_rng([seed, 0])), box, gap)
+    joined = given.repetition.touching(size, SIX_DIGITS * size.min())
+    # A column, like a lone grain, is the same all along an axis, so it needs no copies there.
+    wrapping = [axis for axis in joined if count > 1 and not (columnar and axis == 2)]
+    pieces = _pieces(_seeds(box, count, columnar, wrapping, np.random.default_rng([seed, 0])), box, gap, wrapping)
+    points, grains, numbers = _polyhedra(pieces, box)
     points, grains = _welded(points, grains, box)
     arrays = run_gmsh(
-        "polyhedra", given.seconds(_SECONDS_PER_GRAIN * count), points=points, grains=grains, box=box if gap else None
+        "polyhedra",
+        given.seconds(_SECONDS_PER_GRAIN * len(grains)),
+        points=points,
+        grains=grains,
+        numbers=numbers,
+        box=box if gap else None,
+        ends=[(axis, 0, box[axis]) for axis in joined],
     )
     if abs(np.abs(geometry.signed_volumes(arrays["points"], arrays["cells"])).sum() / box.prod() - 1) > 1e-6:
         raise InputError("seed: Gmsh did not fill the box with these grains. Try another seed or cell_size")
     finest = min(1, box.min(), (box.prod() / count) ** (1 / 3) / 2, 2 * gap or 1)
     arrays["cells"], arrays["tags"] = collapse_short_edges(
-        arrays["points"], arrays["cells"], arrays["tags"], box, _SHORT * finest
+        arrays["points"], arrays["cells"], arrays["tags"], box, _SHORT * finest, joined
     )
     raw = from_gmsh(given, arrays)
     raw.orientations = dict(enumerate(axes, 1))
     return raw
 
 
-def _seeds(box: Floats, count: int, columnar: bool, random: np.random.Generator) -> Floats:
+def _seeds(box: Floats, count: int, columnar: bool, wrapping: list[int], random: np.random.Generator) -> Floats:
     cloud = random.random((200 * count, 3)) * box
     if columnar:
         cloud[:, 2] = box[2] / 2
     seeds = cloud[:count].copy()
+    period = box * np.isin(range(3), wrapping)
     for _ in range(_ROUNDS):
-        nearest = KDTree(seeds).query(cloud)[1]
-        sums = np.column_stack([np.bincount(nearest, coordinate, count) for coordinate in cloud.T])
+        nearest = KDTree(seeds, boxsize=period if wrapping else None).query(cloud)[1]
+        near = seeds[nearest] + nearest_copy(cloud - seeds[nearest], period) if wrapping else cloud
+        sums = np.column_stack([np.bincount(nearest, coordinate, count) for coordinate in near.T])
         seeds = (sums + seeds) / (np.bincount(nearest, minlength=count)[:, None] + 1)
+        seeds[:, wrapping] %= box[wrapping]
     return seeds
 
 
-def _voronoi(seeds: Floats, box: Floats, gap: float) -> tuple[Floats, Grains]:
-    """The part of the box nearest to each seed, less half the gap towards each neighbour."""
-    walls = np.column_stack([np.r_[-np.eye(3), np.eye(3)], np.r_[np.zeros(3), -box]])  # normal·x + offset ≤ 0
+def _pieces(seeds: Floats, box: Floats, gap: float, axes: list[int]) -> Iterable[Piece]:
+    """The part of the box nearest to each seed, less half the gap towards each neighbour. It wraps along the `axes`."""
+    if axes:
+        if gap >= box[axes].min():
+            raise InputError("boundary: is as thick as the period is long. Make it thinner")
+        return periodic_grains.pieces(seeds, box, gap, axes)
+    return (
+        Piece(number, np.r_[walls_of(box), bisectors(seed, np.delete(seeds, number, axis=0), gap)], seed)
+        for number, seed in enumerate(seeds, 1)
+    )
+
+
+def _polyhedra(pieces: Iterable[Piece], box: Floats) -> tuple[Floats, Grains, list[int]]:
+    """The corners, and the faces and the grain of each piece."""
+    numbers = []
     points: list[Floats] = []
     grains: Grains = []
-    for number, seed in enumerate(seeds):
-        towards = np.delete(seeds, number, axis=0) - seed
-        distance = np.linalg.norm(towards, axis=1)
-        if (distance <= gap).any():
-            raise InputError("boundary: is as thick as a grain is wide. Make it thinner, or use fewer grains")
-        normals = towards / distance[:, None]
-        planes = np.r_[walls, np.column_stack([normals, (gap - distance) / 2 - normals @ seed])]
-        try:
-            corners = HalfspaceIntersection(planes, seed).intersections
-        except QhullError as error:
-            raise InputError("seed: gives a grain that is too thin to build. Try another") from error
+    for number, planes, inside in pieces:
+        numbers.append(number)
+        corners = corners_of(planes, inside)
         on_plane = np.abs(planes[:, :3] @ corners.T + planes[:, 3:]) < 1e-10 * box.max()
         faces = []
         for plane in np.flatnonzero(on_plane.sum(axis=1) >= 3):
@@ -90,7 +112,7 @@ def _voronoi(seeds: Floats, box: Floats, gap: float) -> tuple[Floats, Grains]:
             faces.append((own[np.argsort(np.arctan2(y, x))] + len(points)).tolist())
         points += list(corners)
         grains.append(faces)
-    return np.array(points), grains
+    return np.array(points), grains, numbers
 
 
 def _welded(points: Floats, grains: Grains, box: Floats) -> tuple[Floats, Grains]:

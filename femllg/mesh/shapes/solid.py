@@ -52,7 +52,16 @@ def step(given: Dimensions) -> Raw:
             raise InputError("is not a STEP file, which begins with ISO-10303-21")
         data, first_unit = in_millimetres(source.data)
         room = limits.most_cells() / CELLS_PER_CUBE
-        arrays = run_gmsh("step", seconds, data, cell_size=given.cell_size * (first_unit or 1), most_cubes=room)
+        axes, pitches = given.repetition
+        arrays = run_gmsh(
+            "step",
+            seconds,
+            data,
+            cell_size=given.cell_size * (first_unit or 1),
+            most_cubes=room,
+            axes=axes,
+            pitches=pitches and np.divide(pitches, given.cell_size),
+        )
     raw = from_gmsh(given, arrays)
     if first_unit:
         raw.warnings.append(

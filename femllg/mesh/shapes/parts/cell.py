@@ -15,6 +15,7 @@ from femllg.errors import InputError
 from femllg.mesh.matching import SIX_DIGITS
 from femllg.mesh.periodic import Repetition
 from femllg.mesh.shapes.dimensions import SLENDEREST
+from femllg.mesh.shapes.parts import rings
 from femllg.mesh.shapes.parts.bodies import CLOSE, Copy
 from femllg.mesh.shapes.parts.poses import MOST_COPIES, Pose
 from femllg.numerics.arrays import Bools, Floats
@@ -184,20 +185,18 @@ def _counts(copy: Copy, cell: Cell) -> Iterator[range]:
             first = math.ceil((cell.low[axis] + cell.close - box[1, axis]) / step)
             last = math.floor((cell.high[axis] - cell.close - box[0, axis]) / step)
             counts = range(first, last + 1) or counts
-            if _is_uniform(copy, axis):  # then an image that covers the cell holds all that the others would add
-                starts = box[0, axis] + step * np.array(counts[-2:])
-                ends = starts + np.ptp(box[:, axis])
-                covering = np.flatnonzero(
-                    (starts < cell.low[axis] + cell.close) & (ends > cell.high[axis] - cell.close)
-                )
-                counts = counts[-2:][covering[0] :][:1] if len(covering) else counts
+            # If the step maps the copy into itself, an image that covers the cell holds all that the others would add.
+            margin = _rim(copy, axis, step) - cell.close
+            least = np.ceil((cell.high[axis] + margin - box[1, axis]) / step)
+            if box[0, axis] + least * step <= cell.low[axis] - margin:
+                counts = range(int(least), int(least) + 1)
         yield counts
 
 
-def _is_uniform(copy: Copy, axis: int) -> bool:
-    """Whether a copy has the same section all along an axis of the sample."""
+def _rim(copy: Copy, axis: int, step: float) -> float:
+    """The length at each end of a copy within which it differs from itself moved by a step along an axis."""
     along = np.abs(copy.pose.turn[axis]) > 1 - 1e-12
-    outline = copy.body.outline
-    if outline is None or not along.any():
-        return False
-    return bool(along[2] or outline.area > (1 - 1e-9) * outline.envelope.area)
+    body = copy.body
+    if body.kind == "helix" and along[2] and abs(math.remainder(step, body.lengths["pitch"])) < 1e-9 * step:
+        return 2 * body.pad
+    return 0 if body.outline is not None and (along[2] or (along.any() and rings.is_box(body.outline))) else math.inf

@@ -58,7 +58,7 @@ class PlanEnds:
                     along = on[ring] & np.roll(on[ring], 1)
                     breaks[ring[along != np.roll(along, -1)]] = True
                 stops.append(vertices[on & breaks, 1 - axis])
-            for end, place in ((end, place) for end in (0, 1) for place in stops[1 - end]):
+            for end, place in [*product([0], stops[1]), *product([1], stops[0])]:
                 on = self.on(vertices, axis, end)
                 there = np.flatnonzero(on & (np.abs(vertices[:, 1 - axis] - place) < self.close))
                 if len(there):
@@ -68,6 +68,20 @@ class PlanEnds:
                 vertices = np.vstack([vertices, np.insert([place], axis, self.planes[end, axis])])
                 breaks = np.append(breaks, True)
         return vertices, sectors, breaks
+
+    def ladder(self, rim: Floats, cell_size: float) -> Ints | None:
+        """The triangles within a rim whose nodes face each other across a cell one edge long. None for any other."""
+        for axis in self.short_axes(cell_size):
+            order = np.argsort(rim[:, 1 - axis], kind="stable")
+            low, high = (order[self.on(rim[order], axis, end)] for end in (0, 1))
+            if (
+                2 * len(low) == 2 * len(high) == len(rim)
+                and (np.abs(rim[high] - rim[low])[:, 1 - axis] < self.close).all()
+            ):
+                quads = np.column_stack([low[:-1], high[:-1], high[1:], low[1:]])
+                quads[1::2] = np.roll(quads[1::2], 1, axis=1)  # the diagonals alternate, as those of a box do
+                return quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+        return None
 
     def twins(self, lines: list[Floats]) -> list[tuple[int, int, Floats, int]]:
         """Each line on a low end with its copy, the step to that, and 1 if they run the same way or −1 if not."""

@@ -116,9 +116,14 @@ class Layered:
         owners = []
         for face, (original, images) in enumerate(self._images.items()):
             inner = self.lines.sectors[original].pose.inverse()(arrays[f"{face}.points"] * unit)
+            cells = self._ends.ladder(self.lines.nodes[self._rims[original]], self.lines.cell_sizes[original])
+            if cells is None:
+                cells = arrays[f"{face}.cells"]
+            else:  # Gmsh would put nodes between the ends
+                inner = inner[:0]
             for number, rim in images:
                 points.append(self.lines.sectors[number].pose(inner))
-                triangles.append(np.append(rim, count + np.arange(len(inner)))[arrays[f"{face}.cells"]])
+                triangles.append(np.append(rim, count + np.arange(len(inner)))[cells])
                 owners.append(np.full(len(triangles[-1]), number))
                 count += len(inner)
         return np.vstack(points), np.vstack(triangles), np.concatenate(owners)

@@ -29,6 +29,11 @@ def polygons_of(geometry: Any) -> list[Any]:
     return [part for part in shapely.get_parts(shapely.get_parts(geometry)) if part.area > 0]
 
 
+def is_box(polygon: Any) -> bool:
+    """Whether it is a rectangle along the axes."""
+    return bool(polygon.area > (1 - 1e-9) * polygon.envelope.area)
+
+
 def turns(ring: Floats) -> tuple[Floats, Floats]:
     """The angle by which the way turns left at each vertex, and the length of the side that leaves it."""
     sides = (np.roll(ring, -1, axis=0) - ring) @ (1, 1j)

@@ -23,7 +23,7 @@ def as_strip(copy: Copy, cell: Cell) -> Copy:
     through = [axis for axis in rough.flat_axes() if steps[axis] and np.ptp(ends[:, axis]) > steps[axis] - cell.close]
     if not through:
         return copy._replace(body=replace(copy.body, rough=None))
-    if len(through) > 1 or rough.smooth.area < (1 - 1e-9) * rough.smooth.envelope.area:
+    if len(through) > 1 or not rings.is_box(rough.smooth):
         raise InputError(
             "roughness: would tear apart the ends at which this outline meets its copies. Only a rectangle that "
             "repeats along one of its sides can be rough there. Make holes and notches with rough parts that are cut"
