@@ -94,7 +94,7 @@ def _flatten_ends(points: Floats, axis: int, given: float | None, slack: float, 
     at_high = along >= along.max() - slack
     low = np.median(along[at_low])
     extent = float(np.median(along[at_high]) - low)
-    pitch = given or float(f"{extent:.15g}")
+    pitch = given or _as_typed(extent)
     if pitch < extent - slack:
         ends = " to ".join(place(points[node]) for node in (along.argmin(), along.argmax()))
         raise InputError(
@@ -106,6 +106,12 @@ def _flatten_ends(points: Floats, axis: int, given: float | None, slack: float, 
         along[at_low] = low
         along[at_high] = low + pitch
     return pitch
+
+
+def _as_typed(extent: float) -> float:
+    """Without the noise of the arithmetic, or of the twelve digits that Gmsh is given."""
+    short = float(f"{extent:.10g}")
+    return short if abs(short - extent) < 1e-11 * extent else float(f"{extent:.15g}")
 
 
 def _sized(value: float, digits: int, unit: str) -> str:

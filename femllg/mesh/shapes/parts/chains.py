@@ -15,7 +15,6 @@ from femllg.errors import InputError
 from femllg.mesh.repair import place
 from femllg.mesh.shapes.parts import rings, sizes
 from femllg.mesh.shapes.parts.bodies import FINEST, SEGMENTS
-from femllg.mesh.shapes.parts.ends import PlanEnds
 from femllg.mesh.shapes.parts.plan import Plan
 from femllg.mesh.shapes.parts.sectors import Sector
 from femllg.numerics.arrays import Bools, Floats, Ints
@@ -68,14 +67,12 @@ class _Chain:
 class Boundaries:
     """`loops` holds the rings of each filled sector as indices of `nodes`. `size` grades from them to the cell size."""
 
-    def __init__(
-        self, plan: Plan, vertices: Floats, sectors: list[Sector], refinement: list[sizes.Size], ends: PlanEnds
-    ) -> None:
+    def __init__(self, plan: Plan, vertices: Floats, sectors: list[Sector], refinement: list[sizes.Size]) -> None:
         self.sectors = [sector for sector in sectors if sector.area >= 0]
         self.cell_sizes = plan.cell_sizes(axis=1)[[sector.area for sector in self.sectors]]
         self._vertices = vertices
         self._chains: dict[tuple[int, int], _Chain] = {}  # by their first two vertices
-        self._ends = ends
+        self._ends = ends = plan.ends
         vertices, sectors, breaks = ends.with_equal_breaks(vertices, sectors, self._breaks(sectors))
         self._vertices = vertices
         self.sectors = [sector for sector in sectors if sector.area >= 0]

@@ -1,15 +1,22 @@
 """The lines of a plan that lie on the ends of a periodic cell. Opposite ends get the same nodes."""
 
+from __future__ import annotations
+
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from femllg.mesh.shapes.parts import sizes
 from femllg.mesh.shapes.parts.cell import Cell
-from femllg.mesh.shapes.parts.sectors import Sector
 from femllg.numerics.arrays import Bools, Floats, Ints
 
+if TYPE_CHECKING:
+    from femllg.mesh.shapes.parts.sectors import Sector
+
 _WELDED = 2  # in the plan's tolerances: how far apart welding may have moved two copies of a vertex
+_ON = 1e-3  # of that distance: within an end. It is less than the next vertex of a curve that only touches the end
+_STRAIGHT = 500  # times that distance, a tenth of a cell: a side so long is no piece of a tight curve
 
 
 class PlanEnds:
@@ -26,7 +33,21 @@ class PlanEnds:
         return [axis for axis in self.axes if self.steps[axis, axis] < cell_size + self.close]
 
     def on(self, points: Floats, axis: int, end: int) -> Bools:
-        return np.abs(points[:, axis] - self.planes[end, axis]) < self.close
+        return np.abs(points[:, axis] - self.planes[end, axis]) < _ON * self.close
+
+    def count(self, points: Floats) -> Ints:
+        """The number of ends in which each point lies."""
+        return sum((self.on(points, axis, end) for axis in self.axes for end in (0, 1)), np.zeros(len(points), int))
+
+    def flush(self, vertices: Floats) -> Floats:
+        """The vertices of outlines, with the straight sides that all but lie in an end moved into it."""
+        vertices = vertices.copy()
+        is_long = np.linalg.norm(np.diff(vertices, axis=0), axis=1) > _STRAIGHT * self.close
+        for axis, end in product(self.axes, (0, 1)):
+            near = np.abs(vertices[:, axis] - self.planes[end, axis]) < self.close / _WELDED
+            sides = np.flatnonzero(near[:-1] & near[1:] & is_long)
+            vertices[np.append(sides, sides + 1), axis] = self.planes[end, axis]
+        return vertices
 
     def holds(self, points: Floats) -> bool:
         """Whether a line lies within one of the ends."""

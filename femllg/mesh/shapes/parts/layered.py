@@ -28,14 +28,13 @@ class Layered:
     """`job` is what Gmsh is asked for: the triangles of one of each set of equal sectors."""
 
     def __init__(self, group: Group, refinement: list[sizes.Size], cell_height: float | None) -> None:
-        self.plan = Plan(group.copies)
+        self._ends = PlanEnds(group.cell)
+        self.plan = Plan(group.copies, self._ends)
         self.refined_cells = 0
         self._cell_height = cell_height
         if not self.plan.areas:
             return
-        self._ends = PlanEnds(group.cell)
-        uncut = self._ends.short_axes(self.plan.cell_sizes(axis=1).min())
-        self.lines = Boundaries(self.plan, *sectors(self.plan, uncut), refinement, self._ends)
+        self.lines = Boundaries(self.plan, *sectors(self.plan), refinement)
         self._largest = float(self.lines.cell_sizes.max())
         self._refinement = self._ends.repeated(sizes.smallest(refinement))
         low, high = np.reshape(shapely.total_bounds(self.plan.areas), (2, 2))

@@ -8,6 +8,7 @@ import shapely
 
 from femllg.mesh.repair import weld
 from femllg.mesh.shapes.parts.bodies import CLOSE, Copy, labels
+from femllg.mesh.shapes.parts.ends import PlanEnds
 from femllg.mesh.shapes.parts.painting import paint
 from femllg.mesh.shapes.parts.rings import polygons_of
 from femllg.numerics.arrays import Floats, Ints
@@ -19,21 +20,22 @@ class Plan:
     `acted` says of each copy whether anything of it is left, or, if it is cut, whether it took anything away.
     """
 
-    def __init__(self, copies: list[Copy]) -> None:
+    def __init__(self, copies: list[Copy], ends: PlanEnds) -> None:
+        self.ends = ends
         self.copies = copies
         self.close = CLOSE * min(copy.cell_size for copy in copies)
         # Crossings are rounded to a decimal grid, which leaves typed coordinates as they are.
         self.grid = 10.0 ** math.floor(math.log10(self.close) - 4)
         outlines = np.array([copy.placed_outline() for copy in copies])
-        vertices = shapely.get_coordinates(outlines)
+        vertices = ends.flush(shapely.get_coordinates(outlines))
         self.outlines = shapely.set_coordinates(outlines, vertices[self.welded(vertices)])
         faces = self.faces_between(shapely.boundary(self.outlines))
 
-        ends = np.sort([copy.pose(np.outer([0, copy.body.height], (0, 0, 1)))[:, 2] for copy in copies])
-        heights = np.unique(ends)
+        reach = np.sort([copy.pose(np.outer([0, copy.body.height], (0, 0, 1)))[:, 2] for copy in copies])
+        heights = np.unique(reach)
         levels = heights[np.append(True, np.diff(heights) > self.close)]
         tree = shapely.STRtree(shapely.point_on_surface(faces))
-        spans = np.searchsorted(levels, ends, side="right") - 1
+        spans = np.searchsorted(levels, reach, side="right") - 1
         inside = [
             (tree.query(outline, "contains"), slice(*span)) for outline, span in zip(self.outlines, spans, strict=True)
         ]
@@ -58,8 +60,10 @@ class Plan:
         return shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
 
     def welded(self, vertices: Floats) -> Ints:
-        """The vertex that stands for each: the first of those at its place."""
-        return weld(np.insert(vertices, 2, 0, axis=1), np.arange(len(vertices)), self.close)
+        """The vertex that stands for each: the first of those at its place, or one in an end of a periodic cell."""
+        order = np.argsort(-self.ends.count(vertices), kind="stable")
+        first = weld(np.insert(vertices[order], 2, 0, axis=1), np.arange(len(vertices)), self.close)
+        return order[first][np.argsort(order)]
 
     def cell_sizes(self, axis: int) -> Floats:
         """The smallest cell size in each area (along axis 1) or in each slab (0). It is infinite in an empty one."""

@@ -35,11 +35,8 @@ class Sector(NamedTuple):
     pose: Pose  # from its image in the first sector of its patch's frame
 
 
-def sectors(plan: Plan, uncut: list[int]) -> tuple[Floats, list[Sector]]:
-    """The vertices, and the sectors. Those of an outer patch come before those within it.
-
-    Mirror lines run only along the axes `uncut`, on which a periodic cell is a single edge long.
-    """
+def sectors(plan: Plan) -> tuple[Floats, list[Sector]]:
+    """The vertices, and the sectors. Those of an outer patch come before those within it."""
     edges = shapely.boundary(plan.areas)
     faces = plan.faces_between(edges)
     patch_of_face = _linked(faces)
@@ -48,7 +45,7 @@ def sectors(plan: Plan, uncut: list[int]) -> tuple[Floats, list[Sector]]:
     seams = []
     for number in range(patch_of_face.max() + 1):
         own = faces[patch_of_face == number]
-        patches.append(_patch(own, plan, tree, uncut))
+        patches.append(_patch(own, plan, tree))
         seams += _seams(own, patches[-1], plan.close)
     pieces = plan.faces_between(np.array([*edges, *seams]))
 
@@ -79,7 +76,7 @@ def _linked(faces: Any) -> Ints:
     return np.unique(component[np.searchsorted(face, np.arange(len(faces)))], return_inverse=True)[1]
 
 
-def _patch(faces: Any, plan: Plan, outlines: Any, uncut: list[int]) -> Patch:
+def _patch(faces: Any, plan: Plan, outlines: Any) -> Patch:
     """Its axes are those of the first copy whose outline it has."""
     rims = shapely.multilinestrings(shapely.get_exterior_ring(faces))
     first = outlines.query(rims, "dwithin", plan.close).min()
@@ -88,6 +85,8 @@ def _patch(faces: Any, plan: Plan, outlines: Any, uncut: list[int]) -> Patch:
     shapely.prepare(lines)
     probes = [shapely.get_coordinates(some) for some in (rims, lines)]
     local = pose.inverse()(np.vstack([some[:: len(some) // _PROBES + 1] for some in probes]))
+    # A mirror line across a periodic cell that is one edge long would double its nodes.
+    uncut = plan.ends.short_axes(plan.cell_sizes(axis=1).min())
     mirrored = [
         shapely.dwithin(lines, shapely.points(pose(local @ _reflection(normal))), plan.close).all()
         and not (np.abs(pose.turn @ normal)[uncut] > _ALONG).any()
