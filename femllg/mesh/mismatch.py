@@ -90,7 +90,7 @@ def check_ends(ends: Ends, tied: Ints, unit: str, drawn: bool, chosen: bool) -> 
         ]
     narrow = np.flatnonzero((near.most < _NARROW * near.edge) & (near.least > ends.slack))
     if not touching and not len(narrow) and len(near.least) and ends.gap < _NARROW**2 * near.edge.min():
-        narrow = near.least.argmin(keepdims=True)  # round bodies, which have no faces that are near throughout
+        narrow = near.least.argmin(axis=0, keepdims=True)  # round bodies, which have no faces that are near throughout
     if len(narrow):
         pair = narrow[near.least[narrow].argmin()]
         return [

@@ -6,13 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from femllg.mesh import geometry
-from femllg.mesh.matching import node_pairs
+from femllg.mesh.shapes.periodic_grains import copies_across
 from femllg.mesh.split import distinct
 from femllg.numerics.arrays import Bools, Floats, Ints
 
 _EDGES = np.array(list(combinations(range(4), 2)))  # in the order of geometry.edge_lengths
 _PASSES = 4
-_SAME = 1e-8  # of the box: how far Gmsh may put a node from the copy of another
 _GOOD = 0.2  # a quality that a collapse need not improve on
 
 
@@ -30,7 +29,7 @@ def collapse_short_edges(
     walls = np.abs(np.hstack([points, points - box])) < 1e-9 * box.max()
     opposite = np.tile(np.arange(len(points)), (len(periodic), 1))
     for own, axis in zip(opposite, periodic, strict=True):
-        pairs = node_pairs(points, axis, box[axis], np.full(3, _SAME * box.max()))
+        pairs = copies_across(points, box, axis)
         own[pairs] = pairs[:, ::-1]
     for _ in range(_PASSES):
         kept = _collapse_once(points, cells, tags, walls, opposite, shortest)

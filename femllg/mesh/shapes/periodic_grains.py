@@ -6,10 +6,13 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
+from femllg.mesh import geometry, topology
+from femllg.mesh.matching import node_pairs
 from femllg.mesh.shapes.voronoi import Piece, bisectors, corners_of, walls_of
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Ints
 
 _NEIGHBOURS = 64  # that are tried first; a grain has about fifteen
+_SAME = 1e-8  # of the box: how far Gmsh may put a node from the copy of another
 _THINNEST = 1e-6  # of the box: a piece that holds no larger ball only touches it
 
 
@@ -56,3 +59,29 @@ def _clear_of_walls(corners: Floats, box: Floats, axes: list[int]) -> Floats:
         spaces = np.diff(places, append=places[0] + box[axis])
         move[axis] = -(places + spaces / 2)[spaces.argmax()]
     return move
+
+
+def copies_across(points: Floats, box: Floats, axis: int) -> Ints:
+    """The nodes (k, 2) in the low wall of an axis, and their copies in the high one."""
+    return node_pairs(points, axis, box[axis], np.full(3, _SAME * box.max()))
+
+
+def unbroken(points: Floats, cells: Ints, tags: Ints, box: Floats, axes: list[int], phase: int) -> Ints:
+    """The tags, made the same on the two sides of each face in the walls.
+
+    They differ where a thin piece of a grain was collapsed. The larger cell then keeps its grain. The `phase` between
+    the grains is always kept, so that it gets no hole.
+    """
+    links = [np.zeros((0, 2), int)]
+    for axis in axes:
+        low, high = copies_across(points, box, axis).T
+        place = np.full((2, len(points)), -1)
+        place[0, low] = place[1, high] = np.arange(len(low))
+        end, cell = np.nonzero((place[:, cells] >= 0).sum(axis=2) == 3)
+        keys = topology.row_keys(place[end[:, None], cells[cell]] + 1)
+        order = np.argsort(keys, kind="stable")
+        same = np.flatnonzero(np.diff(keys[order]) == 0)
+        links.append(np.column_stack([cell[order[same]], cell[order[same + 1]]]))
+    group = topology.components(np.vstack(links), len(cells))[1]
+    order = np.lexsort((-np.abs(geometry.signed_volumes(points, cells)), tags != phase))
+    return tags[order[np.unique(group[order], return_index=True)[1]]][group]

@@ -64,6 +64,10 @@ def polycrystal(given: Dimensions) -> Raw:
     arrays["cells"], arrays["tags"] = collapse_short_edges(
         arrays["points"], arrays["cells"], arrays["tags"], box, _SHORT * finest, joined
     )
+    if wrapping:
+        arrays["tags"] = periodic_grains.unbroken(
+            arrays["points"], arrays["cells"], arrays["tags"], box, joined, count + 1
+        )
     raw = from_gmsh(given, arrays)
     raw.orientations = dict(enumerate(axes, 1))
     return raw
@@ -91,7 +95,7 @@ def _pieces(seeds: Floats, box: Floats, gap: float, axes: list[int]) -> Iterable
             raise InputError("boundary: is as thick as the period is long. Make it thinner")
         return periodic_grains.pieces(seeds, box, gap, axes)
     return (
-        Piece(number, np.r_[walls_of(box), bisectors(seed, np.delete(seeds, number, axis=0), gap)], seed)
+        Piece(number, np.r_[walls_of(box), bisectors(seed, np.delete(seeds, number - 1, axis=0), gap)], seed)
         for number, seed in enumerate(seeds, 1)
     )
 

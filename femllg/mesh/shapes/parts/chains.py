@@ -6,7 +6,7 @@ So a crossing leaves no short edge beside it, and equal chains get equal nodes, 
 import math
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 import shapely
@@ -73,7 +73,10 @@ class Boundaries:
         self._vertices = vertices
         self._chains: dict[tuple[int, int], _Chain] = {}  # by their first two vertices
         self._ends = ends = plan.ends
-        vertices, sectors, breaks = ends.with_equal_breaks(vertices, sectors, self._breaks(sectors))
+        loops = [ring for sector in sectors for ring in sector.rings]
+        vertices, loops, breaks = ends.with_equal_breaks(vertices, loops, self._breaks(sectors))
+        remaining = iter(loops)
+        sectors = [sector._replace(rings=list(islice(remaining, len(sector.rings)))) for sector in sectors]
         self._vertices = vertices
         self.sectors = [sector for sector in sectors if sector.area >= 0]
         finest = np.full(len(vertices), np.inf)

@@ -1,18 +1,12 @@
 """The lines of a plan that lie on the ends of a periodic cell. Opposite ends get the same nodes."""
 
-from __future__ import annotations
-
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from femllg.mesh.shapes.parts import sizes
 from femllg.mesh.shapes.parts.cell import Cell
 from femllg.numerics.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from femllg.mesh.shapes.parts.sectors import Sector
 
 _WELDED = 2  # in the plan's tolerances: how far apart welding may have moved two copies of a vertex
 _ON = 1e-3  # of that distance: within an end. It is less than the next vertex of a curve that only touches the end
@@ -37,7 +31,8 @@ class PlanEnds:
 
     def count(self, points: Floats) -> Ints:
         """The number of ends in which each point lies."""
-        return sum((self.on(points, axis, end) for axis in self.axes for end in (0, 1)), np.zeros(len(points), int))
+        on = [self.on(points, axis, end) for axis in self.axes for end in (0, 1)]
+        return np.reshape(on, (len(on), len(points))).astype(int).sum(axis=0)
 
     def flush(self, vertices: Floats) -> Floats:
         """The vertices of outlines, with the straight sides that all but lie in an end moved into it."""
@@ -64,9 +59,7 @@ class PlanEnds:
         shifts = np.array(list(product((-1, 0, 1), repeat=len(self.axes)))) @ self.steps[self.axes]
         return lambda points: np.minimum.reduce([size(points + shift) for shift in shifts])
 
-    def with_equal_breaks(
-        self, vertices: Floats, sectors: list[Sector], breaks: Bools
-    ) -> tuple[Floats, list[Sector], Bools]:
+    def with_equal_breaks(self, vertices: Floats, rings: list[Ints], breaks: Bools) -> tuple[Floats, list[Ints], Bools]:
         """Wherever a chain stops on one end, a chain on the opposite end is made to stop too."""
         vertices = vertices.copy()
         breaks = breaks.copy()
@@ -75,7 +68,7 @@ class PlanEnds:
             for end in (0, 1):
                 on = self.on(vertices, axis, end)
                 vertices[on, axis] = self.planes[end, axis]
-                for ring in (ring for sector in sectors for ring in sector.rings):
+                for ring in rings:
                     along = on[ring] & np.roll(on[ring], 1)
                     breaks[ring[along != np.roll(along, -1)]] = True
                 stops.append(vertices[on & breaks, 1 - axis])
@@ -85,10 +78,11 @@ class PlanEnds:
                 if len(there):
                     breaks[there[breaks[there].argmax()]] = True
                     continue
-                sectors = [_with_vertex(sector, vertices[:, 1 - axis] - place, on) for sector in sectors]
+                beyond = vertices[:, 1 - axis] - place
+                rings = [_with_vertex(ring, beyond, on) for ring in rings]
                 vertices = np.vstack([vertices, np.insert([place], axis, self.planes[end, axis])])
                 breaks = np.append(breaks, True)
-        return vertices, sectors, breaks
+        return vertices, rings, breaks
 
     def ladder(self, rim: Floats, cell_size: float) -> Ints | None:
         """The triangles within a rim whose nodes face each other across a cell one edge long. None for any other."""
@@ -116,11 +110,7 @@ class PlanEnds:
         return found
 
 
-def _with_vertex(sector: Sector, beyond: Floats, on: Bools) -> Sector:
-    """The sector with a new last vertex in the side that lies `on` an end and has its corners on either side of it."""
-
-    def split(ring: Ints) -> Ints:
-        before = np.roll(ring, 1)
-        return np.insert(ring, np.flatnonzero(on[ring] & on[before] & (beyond[ring] * beyond[before] < 0)), len(on))
-
-    return sector._replace(rings=list(map(split, sector.rings)))
+def _with_vertex(ring: Ints, beyond: Floats, on: Bools) -> Ints:
+    """The ring with a new last vertex in the side that lies `on` an end and has its corners on either side of it."""
+    before = np.roll(ring, 1)
+    return np.insert(ring, np.flatnonzero(on[ring] & on[before] & (beyond[ring] * beyond[before] < 0)), len(on))
