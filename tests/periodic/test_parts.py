@@ -56,6 +56,13 @@ def test_a_spiral_has_its_exchange_energy_on_a_cell_with_a_wrapped_hole():
     assert energies(spiral)["exchange"] == pytest.approx(PERMALLOY.A * k**2 * mesh.volumes.sum(), rel=0.01, abs=0)
 
 
+@pytest.mark.slow
+def test_the_stray_field_of_antidots_does_not_depend_on_the_cut():
+    cells = [cell(rectangle(60, 60), disc(15, at, cut=True)) for at in ((0, 0), (30, 30), (23, -27))]
+    middle, *others = (energies(simulation(mesh, demag=True))["demag"] for mesh in cells)
+    assert others == pytest.approx([middle] * 2, rel=1e-3, abs=0)
+
+
 def test_a_hexagonal_lattice_of_holes_fits_a_rectangular_cell():
     height = 60 * math.sqrt(3)
     holes = disc(15, cut=True, repeat={"count": 2, "step": (30, height / 2)})
@@ -147,6 +154,7 @@ def test_a_rough_waveguide_has_flat_ends_and_edges_that_repeat(along):
     assert np.interp(np.arange(-60, 60, 0.1), *edge.T).std() == pytest.approx(ROUGH["amplitude"], rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_rough_hole_is_the_same_hole_when_it_wraps():
     whole, wrapped = (cell(rectangle(60, 60), disc(15, at, cut=True, roughness=ROUGH)) for at in ((0, 0), (25, 28)))
     assert is_seamless(wrapped) and volumes(wrapped) == pytest.approx(volumes(whole), rel=5e-4)
@@ -220,6 +228,7 @@ def test_a_sphere_crosses_faces_edges_and_corners(at, cut):
         assert joined_area(mesh, axis) == pytest.approx(24**2 - hole, abs=FACETS * hole + 1e-9)
 
 
+@pytest.mark.slow
 def test_solids_whose_ends_differ_are_given_the_same_faces():
     blocks = cuboid(10, 11, 12, at=(10, 3, 9), name="one"), cuboid(10, 7, 8, at=(-10, 9, -11), name="other")
     mesh = cell(cuboid(30, 30, 30), sphere(5, (1, 2, 3)), *blocks, periodic="xyz", cell_size=8)

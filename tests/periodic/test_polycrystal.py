@@ -41,6 +41,7 @@ def test_grains_fill_the_cell_and_go_on_across_its_walls(count, axes, keys):
     assert (joined == 1).all() and (count == 1 or within.max() > 1)
 
 
+@pytest.mark.slow
 def test_an_axis_with_a_gap_has_the_grains_of_an_open_one():
     apart = grains(6, periodic="xy", period=(40, 50))
     assert apart.period == (40, 50, 0) and np.array_equal(apart.cells, grains(6, periodic="x").cells)

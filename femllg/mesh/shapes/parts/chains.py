@@ -73,13 +73,8 @@ class Boundaries:
         self._vertices = vertices
         self._chains: dict[tuple[int, int], _Chain] = {}  # by their first two vertices
         self._ends = ends = plan.ends
-        loops = [ring for sector in sectors for ring in sector.rings]
-        vertices, loops, breaks = ends.with_equal_breaks(vertices, loops, self._breaks(sectors))
-        remaining = iter(loops)
-        sectors = [sector._replace(rings=list(islice(remaining, len(sector.rings)))) for sector in sectors]
-        self._vertices = vertices
-        self.sectors = [sector for sector in sectors if sector.area >= 0]
-        finest = np.full(len(vertices), np.inf)
+        sectors, breaks = self._with_equal_ends(sectors, self._breaks(sectors))
+        finest = np.full(len(self._vertices), np.inf)
         for sector in sectors:
             finest[sector.rings[0]] = np.minimum(finest[sector.rings[0]], sector.patch.perimeter / SEGMENTS)
         ways = [
@@ -118,6 +113,15 @@ class Boundaries:
             if not breaks[ring].any():
                 breaks[ring[(sector.pose.inverse()(self._vertices[ring]) @ _SKEW).argmax()]] = True
         return breaks
+
+    def _with_equal_ends(self, sectors: list[Sector], breaks: Bools) -> tuple[list[Sector], Bools]:
+        """Adds the vertices that the ends of a periodic cell need for their chains to be equal."""
+        loops = [ring for sector in sectors for ring in sector.rings]
+        self._vertices, loops, breaks = self._ends.with_equal_breaks(self._vertices, loops, breaks)
+        remaining = iter(loops)
+        sectors = [sector._replace(rings=list(islice(remaining, len(sector.rings)))) for sector in sectors]
+        self.sectors = [sector for sector in sectors if sector.area >= 0]
+        return sectors, breaks
 
     def _ways(self, ring: Ints, breaks: Bools, size: float, finest: Floats) -> list[tuple[tuple[int, int], int]]:
         """The chains round a ring, each with 1 if it runs the same way and −1 if not."""
