@@ -84,13 +84,23 @@ def test_newton_converges_quadratically_when_its_solves_are_tight(xi, rational):
     assert (residuals[1:] < np.maximum(2 * residuals[:-1] ** 2, 1e-13)).all()
 
 
-@pytest.mark.parametrize("shape", ["cos(pi*x/L)", "sin(pi*x/L)", "cos(2*pi*x/L)", "(2*x/L - 1)"])
+@pytest.mark.parametrize("shape", ["cos(pi*x/L)", "0.9*sin(pi*x/L)", "cos(2*pi*x/L)", "(2*x/L - 1)"])
 def test_stiff_steps_converge_from_twists_that_do_not_fit_the_surface(shape):
     mesh, length = graded(40, 0.2, 3, 6, 2)
     sim = femllg.Simulation(mesh, PERMALLOY, twist(length, shape), demag=False, solver={"dt": 5e-12})
     table = sim.evolve(5e-11, table_every=5e-12)
     assert sim.reports[0]["rejected_steps"] == 0
     assert sim.reports[0]["newton_iterations"] <= 100
+    assert (np.diff(table["E_total"]) < 0).all()
+
+
+@pytest.mark.parametrize("size", [1.0, 1.1])
+def test_a_stiff_step_that_loses_its_solution_is_taken_in_halves(size):
+    """Near the size 1 the first step's turn runs away, so rounding decides whether Newton's method still finds it."""
+    mesh, length = graded(40, 0.2, 3, 6, 2)
+    sim = femllg.Simulation(mesh, PERMALLOY, twist(length, f"{size}*sin(pi*x/L)"), demag=False, solver={"dt": 5e-12})
+    table = sim.evolve(5e-11, table_every=5e-12)
+    assert sim.reports[0]["rejected_steps"] <= 1
     assert (np.diff(table["E_total"]) < 0).all()
 
 

@@ -122,7 +122,7 @@ def test_the_phase_deflects_an_electron_as_the_lorentz_force_does():
     """In the middle of a long strip B = μ0 Ms, and the electron gains the momentum ħ∇φ = −e ∫ ds × B."""
     found = image(femllg.box((4000, 100, 5), (1, 1, 1), "nm"), (1, 0, 0), "lorentz", beam="-z")
     slope = np.gradient(found.values[len(found.x) // 2], found.y)[len(found.y) // 2]
-    assert hbar * slope == pytest.approx(-e * 5 * NM * np.cross([0, 0, -1], [mu_0 * MS, 0, 0])[1], rel=0.02)
+    assert hbar * slope == pytest.approx(-e * 5 * NM * np.cross([0, 0, -1], [mu_0 * MS, 0, 0])[1], rel=0.02, abs=0)
 
 
 @settings(max_examples=15, deadline=None)

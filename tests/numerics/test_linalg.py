@@ -79,5 +79,5 @@ def test_gmres_restarts_and_reports_its_true_residual(limit):
 
     iterations, reached = Gmres(40).solve(misfit, lambda r, out: np.copyto(out, r), b, x, 1e-10, limit)
     assert iterations > 20
-    assert reached == pytest.approx(np.linalg.norm(A @ x.ravel() - b.ravel()) / np.linalg.norm(b), rel=1e-3)
+    assert reached == pytest.approx(np.linalg.norm(A @ x.ravel() - b.ravel()) / np.linalg.norm(b), rel=1e-3, abs=0)
     assert (reached <= 1e-10) == (limit == 500)
