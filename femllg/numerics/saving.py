@@ -17,6 +17,9 @@ class Nodal(NamedTuple):
 Entries = Mapping[str, str | Nodal]
 
 
+_UNCHANGING = float, int, str
+
+
 class Saved:
     """An object whose future depends only on the attributes that `saved` lists.
 
@@ -34,7 +37,9 @@ class Saved:
         state: dict[str, Any] = {}
         for name, entry in self.saved.items():
             value = getattr(self, _attribute(entry))
-            if isinstance(value, Saved):
+            if isinstance(value, _UNCHANGING):  # the common case, in a method that some steppers call at each step
+                state[prefix + name] = value
+            elif isinstance(value, Saved):
                 state |= value.get_state(f"{prefix}{name}.")
             else:
                 state[prefix + name] = copy.copy(value)

@@ -4,16 +4,21 @@ A Gaussian is a function of x times one of y, and so are its derivatives and the
 decide is therefore found along one axis at a time: in `_factors` between open ends, and by an `Axis` in a lattice.
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from femllg.numerics.arrays import Floats
-from femllg.terms.lattice.axes import Axis
 from femllg.terms.sheets.accuracy import Accuracy
 from femllg.terms.sheets.fourier import SHIFTS, frequencies
 from femllg.terms.sheets.gaussians import Pair, narrow_times, wide_times
 from femllg.terms.sheets.plan import Grid
+
+if TYPE_CHECKING:  # an open film needs no FFT of SciPy's, which is slow to load
+    from femllg.terms.lattice.axes import Axis
 
 _LATTICE_EXTENT = 3e3  # periods: with the margin of `wide_times`, the Gaussians then outreach the longest Bloch wave
 _MARGIN = 20  # grid points for each order of the splines, over which the inverse of their blur dies away
