@@ -15,6 +15,7 @@ from measure import measure, print_table
 
 COUNT = 15
 BRICKS = (40, 40, 2)
+FINE_BRICKS = (100, 100, 4)
 MAGNUM = """
 import json, math, magnumnp as mn, torch
 torch.set_num_threads(1)
@@ -30,7 +31,7 @@ print("\\n" + json.dumps({"f": sorted(float(abs(f)) for f in found.freq)}))
 
 
 def child(job: str) -> dict:
-    """Baker's square, or for the growth a film of that thickness whose area is so many times its own."""
+    """Baker's square; or for the growth, the same on finer cells, or a film whose area is so many times its own."""
     import femllg
     from femllg.validation import permalloy
     from femllg.validation.modes import BAKER_FIELD, baker_square
@@ -40,7 +41,7 @@ def child(job: str) -> dict:
         mesh = femllg.box((3 * side, 3 * side, 10), (side, side, 2), "nm")
         sim = femllg.Simulation(mesh, permalloy.material(alpha=0.008), (1, 0.7, 0))
     else:
-        sim = baker_square(BRICKS)
+        sim = baker_square(FINE_BRICKS if job == "fine" else BRICKS)
     sim.relax(H=BAKER_FIELD)
     start = time.process_time()
     if job == "response":
@@ -70,13 +71,20 @@ def main() -> None:
         return
     own = [sys.executable, __file__, "--child"]
     run([*own, "area0.1"])  # compiles the kernels
-    modes, response, large = (run([*own, job]) for job in ("modes", "response", "area10.3"))
-    growth = f"{large['nodes'] / modes['nodes']:.1f} times the nodes, over the time"
+    modes, response, fine, wide = (run([*own, job]) for job in ("modes", "response", "fine", "area10.3"))
+    growth = [
+        [
+            f"{job['nodes'] / modes['nodes']:.1f} times the nodes {how}, over the time",
+            f"{job['seconds'] / modes['seconds']:.1f}",
+            "at most 15",
+        ]
+        for how, job in (("in finer cells", fine), ("in a wider film", wide))
+    ]
     rows = [
         ["Stray-field evaluations for 15 modes", modes["evaluations"], "at most 600"],
         ["The stage (s)", f"{modes['seconds']:.2f}", ""],
         ["The whole process (s)", f"{modes['process']:.2f}", ""],
-        [growth, f"{large['seconds'] / modes['seconds']:.1f}", "at most 15"],
+        *growth,
         ["A response at 400 frequencies, over the modes", f"{response['seconds'] / modes['seconds']:.2f}", "at most 3"],
     ]
     if arguments.magnum:

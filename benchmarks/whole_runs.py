@@ -14,6 +14,7 @@ million   a cube of a million nodes with the stray field, for 1 ps; needs about 
 import argparse
 import csv
 import json
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -36,7 +37,8 @@ femllg.Simulation(mesh, femllg.Material(Ms=8e5, A=1.3e-11), m, demag=False).save
 def run(folder, case, *options, threads=1, **env):
     """The measurement of one run, and its summary."""
     (folder / "case.toml").write_text(case)
-    command = [*FEMLLG, "run", "case.toml", "--force", "--quiet", "--threads", str(threads), *options]
+    shutil.rmtree(folder / "case.out", ignore_errors=True)  # an older checkout would not replace a newer one's run
+    command = [*FEMLLG, "run", "case.toml", "--quiet", "--threads", str(threads), *options]
     result = measure(command, threads=threads, cwd=folder, env={"FEMLLG_CACHE": "off", **env})
     return result, json.loads((folder / "case.out/summary.json").read_text())
 

@@ -15,7 +15,8 @@ from scipy import sparse
 from femllg.barriers.curvatures import Curvatures
 from femllg.barriers.terrain import Work
 from femllg.errors import SolverError
-from femllg.numerics.arrays import Floats
+from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.compiled import serial
 from femllg.spinwaves.equation import LinearEquation
 
 DENSE_SIZE = 1000  # dimensions, up to which the whole matrix costs fewer evaluations than sampling does
@@ -24,6 +25,7 @@ _MOST_NUMBERS = 30_000_000  # in the stack of long waves, which is shortened on 
 _SPARSE = 1e-9  # the relative difference up to which the local matrix is the whole one
 _PROBES = 16  # of the whole logarithm, each of which takes a few evaluations
 _MOST_PROBES = 200  # of its linear part, which has nearly all of the variance and takes one evaluation
+_LOT = 8  # of those are drawn at a time, so that the products with the long waves pass through memory once
 _AIM = 0.1  # the standard error of the logarithm at which sampling stops
 _QUADRATURE = 0.03  # the change of a probe's value at which its Lanczos iteration stops
 _MOST_LANCZOS_STEPS = 60
@@ -73,15 +75,15 @@ def log_determinant(
     rest: list[float] = []
     error = math.inf
     while len(linear) < _MOST_PROBES and error > _AIM:
-        noise = reference.noise(random)
         if len(rest) < _PROBES:
-            first, value = _sampled_logarithm(complement, reference, noise)
+            first, value = _sampled_logarithm(complement, reference, reference.noise(random))
+            linear.append(first)
             rest.append(value - first)
         else:
-            vector = reference.solve(noise)
-            on_waves = np.sum((waves @ noise) ** 2) - np.sum((images @ vector) ** 2)
-            first = float(vector @ stiffness(vector) + on_waves) - equation.size
-        linear.append(first)
+            noise = np.array([reference.noise(random) for _ in range(_LOT)])
+            probes = reference.solve(noise)
+            on_waves = ((noise @ waves.T) ** 2).sum(axis=1) - ((probes @ images.T) ** 2).sum(axis=1)
+            linear += ([probe @ stiffness(probe) for probe in probes] + on_waves - equation.size).tolist()
         if len(rest) == _PROBES:
             error = math.sqrt(sum(np.var(samples, ddof=1) / len(samples) for samples in (linear, rest)))
         yield
@@ -99,22 +101,28 @@ class _Reference:
             self.matrix = sparse.csr_array((local + local.T) / 2 + added * sparse.eye_array(local.shape[0]))
             # Without pivoting, U is the pivots times Lᵀ, and the pivots have the signs of the eigenvalues.
             options = {"SymmetricMode": True}
-            self._factors: Any = splu(self.matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-            pivots = self._factors.U.diagonal()
+            factors: Any = splu(self.matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+            pivots = factors.U.diagonal()
             if pivots.min() > 0:
                 break
             added *= 2
         self.logarithm = float(np.log(pivots).sum())
-        self._lower = self._factors.L
+        self._lower = factors.L
+        self._lower.sort_indices()
+        self._places = factors.perm_r.copy()
         self._roots = np.sqrt(pivots)
 
     def solve(self, right: Floats) -> Floats:
-        return self._factors.solve(right.T).T
+        """B⁻¹ of a vector or a stack. SuperLU's own solve takes twice as long for one, and eight times for many."""
+        x = np.empty((len(self._roots), right.size // len(self._roots)))
+        x[self._places] = right.reshape(-1, len(x)).T
+        _substitute(self._lower.indptr, self._lower.indices, self._lower.data, self._roots**2, x)
+        return x[self._places].T.reshape(right.shape)
 
     def noise(self, random: np.random.Generator) -> Floats:
         """A vector whose covariance is B."""
         signs = random.choice([-1.0, 1.0], len(self._roots))
-        return (self._lower @ (self._roots * signs))[self._factors.perm_r]
+        return (self._lower @ (self._roots * signs))[self._places]
 
     def long_waves(self, given: Floats, count: int, random: np.random.Generator) -> Work[None, None, Floats]:
         """The given vectors, and nearly the lowest modes of B by inverse iteration. They are orthonormal in B."""
@@ -127,6 +135,37 @@ class _Reference:
             waves = (mixtures[:, kept] / np.sqrt(squares[kept])).T @ waves
             yield
         return waves
+
+
+@serial
+def _substitute(starts: Ints, rows: Ints, values: Floats, pivots: Floats, x: Floats) -> None:
+    """x ← (L D Lᵀ)⁻¹ x, for x (size, count) and L in sorted columns that begin with their unit diagonal."""
+    size, count = x.shape
+    flat = x.reshape(-1)
+    for j in range(size):
+        for entry in range(starts[j] + 1, starts[j + 1]):
+            at = np.uint64(rows[np.uint64(entry)] * count)
+            value = values[np.uint64(entry)]
+            if count == 1:
+                flat[at] -= value * flat[j]
+            else:
+                for k in range(count):
+                    flat[at + np.uint64(k)] -= value * x[j, k]
+    total = np.empty(count)
+    for j in range(size - 1, -1, -1):
+        alone = flat[j * count] / pivots[j]
+        for k in range(count):
+            total[k] = x[j, k] / pivots[j]
+        for entry in range(starts[j] + 1, starts[j + 1]):
+            at = np.uint64(rows[np.uint64(entry)] * count)
+            value = values[np.uint64(entry)]
+            if count == 1:
+                alone -= value * flat[at]
+            else:
+                for k in range(count):
+                    total[k] -= value * flat[at + np.uint64(k)]
+        for k in range(count):
+            x[j, k] = alone if count == 1 else total[k]
 
 
 def _sampled_logarithm(operator: Operator, reference: _Reference, noise: Floats) -> tuple[float, float]:

@@ -78,9 +78,14 @@ class LinearEquation:
         self._hessian.apply(self.nodal(vector), self._out)
         return self.vector(self._out)
 
-    def drag(self, vectors: Numbers) -> Numbers:
-        """C v, of a vector or a stack."""
-        return np.repeat(self._damping, 2) * vectors + np.repeat(self._slowness, 2) * turned(vectors)
+    def drag(self, vectors: Numbers, transposed: bool = False) -> Numbers:
+        """C v or Cᵀ v, of a vector or a stack."""
+        if np.iscomplexobj(vectors):
+            turn = np.repeat(self._slowness, 2) * turned(vectors)
+            return np.repeat(self._damping, 2) * vectors + (-turn if transposed else turn)
+        # With a node's two parts as one complex number, m× is a factor of i. That takes one pass through memory.
+        factors = self._damping + (-1j if transposed else 1j) * self._slowness
+        return (np.ascontiguousarray(vectors).view(complex) * factors).view(float)
 
     def precondition(self, vector: Numbers) -> Numbers:
         """P⁻¹ v, with P a positive stand-in for A."""

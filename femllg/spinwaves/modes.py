@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femllg.errors import SolverError
-from femllg.numerics.arrays import Floats, Numbers
+from femllg.numerics.arrays import Bools, Floats, Numbers
 from femllg.spinwaves.equation import LinearEquation, turned
 from femllg.spinwaves.roots import Roots, lowest_roots, lowest_wave_roots
 from femllg.spinwaves.subspace import Subspace
@@ -18,6 +18,7 @@ _BLOCKS = 5  # the subspace holds so many times the real and imaginary parts of 
 _SMALLEST_BASIS = 64  # vectors. With fewer, the restarts slow the search for a few soft modes.
 _NOISE = 0.1  # of a guess. Without it, a mode of another symmetry that has moved below the guesses would be missed.
 _SOFT = 1e-3  # of the shift: the least curvature against which a residual is measured, since a zero mode has none
+_ROUNDING = 1e-11  # of the shift: a residual that is far below the finest tolerance
 _MOST_ITERATIONS = 500
 
 
@@ -49,16 +50,28 @@ class ModeSearch:
         # Spare modes beyond the first are improved while any other is, and never hold the search up.
         limits = np.r_[np.full(count, self._tolerance), _SPARE_RESIDUAL, np.full(block, math.inf)]
         residuals = np.full(block, math.inf)
+        rates = np.zeros(0, complex)
         earlier = np.zeros((0, len(subspace)))
         for _ in range(_MOST_ITERATIONS):
             self.iterations += 1
             roots = roots_of(subspace.stiffness, subspace.drag, block, self._shift, self._flat)
-            residuals, corrections = self._corrections(subspace, roots)
-            found = len(residuals)
-            if found >= min(count + 1, block) and (subspace.complete or (residuals <= limits[:found]).all()):
+            found = len(roots.rates)
+            aims = np.minimum(limits[:found], _SPARE_RESIDUAL)
+            # A mode that is good enough, and whose rate stays, is not looked at again until all seem to be.
+            resting = np.zeros(found, bool)
+            if len(rates) == found:
+                resting = (residuals <= aims) & (abs(roots.rates - rates) <= aims**2 * abs(rates))
+            rates = roots.rates
+            residuals = np.where(resting, residuals, math.inf) if resting.any() else np.full(found, math.inf)
+            corrections = np.zeros((found, self._equation.size), complex)
+            for looked_at in (~resting, resting):
+                residuals[looked_at], corrections[looked_at] = self._corrections(subspace, roots, looked_at)
+                if not (done := subspace.complete or (residuals <= limits[:found]).all()):
+                    break
+            if found >= min(count + 1, block) and done:
                 y = roots.coefficients[:count]
                 return Modes(roots.rates[:count], subspace.combine(y), _curvatures(subspace, y), residuals[:count])
-            active = residuals > np.minimum(limits[:found], _SPARE_RESIDUAL)
+            active = residuals > aims
             decaying = roots.coefficients[active & ((roots.rates.imag == 0) | roots.partners.any(axis=1))]
             decaying = subspace.combine(decaying.real if self._equation.real else decaying)
             fresh = [spanning(corrections[active]), self._smooth(turned(decaying)), self._noise(2 * (block - found))]
@@ -90,12 +103,14 @@ class ModeSearch:
     def _smooth(self, stack: Floats) -> Floats:
         return np.reshape([self._equation.precondition(vector) for vector in stack], stack.shape)
 
-    def _corrections(self, subspace: Subspace, roots: Roots) -> tuple[Floats, Numbers]:
-        """The size of each mode's residual r, and P⁻¹ r."""
-        y = roots.coefficients
+    def _corrections(self, subspace: Subspace, roots: Roots, chosen: Bools) -> tuple[Floats, Numbers]:
+        """The size of each chosen mode's residual r, and P⁻¹ r."""
+        y, rates = roots.coefficients[chosen], roots.rates[chosen]
+        r = subspace.imbalance(y, rates)
         # The part of r within the subspace is only what was taken out of the flat directions.
-        within = y @ subspace.stiffness.T + roots.rates[:, None] * (y @ subspace.drag.T)
-        r = subspace.imbalance(y, roots.rates) - subspace.combine(within)
+        within = y @ subspace.stiffness.T + rates[:, None] * (y @ subspace.drag.T)
+        if abs(within).max(initial=0) > _ROUNDING * self._shift:
+            r -= subspace.combine(within)
         corrections = self._smooth(r)
         errors = abs(np.einsum("ij,ij->i", r.conj(), corrections))
         return np.sqrt(errors / np.maximum(_curvatures(subspace, y), _SOFT * self._shift)), corrections

@@ -54,9 +54,7 @@ class Subspace:
         if not np.isfinite(images[old:]).all():
             raise SolverError("The field's derivative is not finite at the state of rest. Check your own terms.")
         self.stiffness = _bordered(self.stiffness, inner_products(basis, images[old:]), inner_products(new, images))
-        # Cᵀ turns the other way, as C does in a mirror.
-        mirror = np.tile([1.0, -1.0], self.equation.size // 2)
-        transposed = mirror * self.equation.drag(mirror * new)
+        transposed = self.equation.drag(new, transposed=True)
         self.drag = _bordered(
             self.drag, inner_products(basis, self.equation.drag(new)), inner_products(transposed, basis)
         )
@@ -78,8 +76,12 @@ class Subspace:
 
     def imbalance(self, coefficients: Numbers, rates: Numbers) -> Numbers:
         """(A + λ C) v for the vectors v of these coefficients, each with its rate λ."""
-        moving = self.combine(rates[:, None] * coefficients)
-        return mixed_product(coefficients, self.images) + self.equation.drag(moving)
+        moving = rates[:, None] * coefficients
+        if not self.equation.real:
+            return coefficients @ self.images + self.equation.drag(moving @ self.vectors)
+        both = real_parts(coefficients) @ self.images
+        both += self.equation.drag(real_parts(moving) @ self.vectors)
+        return _joined(both)
 
     def _orthonormal(self, directions: Floats) -> Floats:
         new = _unit_rows(directions)
@@ -100,8 +102,14 @@ def mixed_product(coefficients: Numbers, stack: Floats) -> Numbers:
     """coefficients @ stack, without a complex copy of the stack."""
     if np.iscomplexobj(stack) or not np.iscomplexobj(coefficients):
         return coefficients @ stack
-    both = real_parts(coefficients) @ stack
-    return both[: len(coefficients)] + 1j * both[len(coefficients) :]
+    return _joined(real_parts(coefficients) @ stack)
+
+
+def _joined(parts: Floats) -> Numbers:
+    """The inverse of `real_parts`."""
+    whole = np.empty((len(parts) // 2, parts.shape[1]), complex)
+    whole.real, whole.imag = np.split(parts, 2)
+    return whole
 
 
 def _unit_rows(stack: Floats) -> Floats:
