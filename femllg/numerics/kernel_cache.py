@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 
 class KernelCache:
@@ -41,9 +42,11 @@ class KernelCache:
         return self._files.cache_path if self._files else None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own method first imports all that its compiler can translate, though stored code needs none of it."""
         if self._files:
+            rtsys.initialize(context)
             with suppress(Exception):  # a damaged file fails in the unpickling, in any way
-                return self._files.load_overload(signature, context)
+                return self._files._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
