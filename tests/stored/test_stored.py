@@ -1,7 +1,7 @@
 """What an earlier version wrote still opens and goes on. The files here are never made again.
 
-Each folder of format-N is a run of case.toml that was stopped in the stage that its name gives. A new format version
-adds its own folder, by `python -m tests.stored.test_stored FOLDER`.
+Each folder of format-N is a run of case.toml or waves.toml that was stopped in the stage that its name gives. A new
+format version adds its own folder, by `python -m tests.stored.test_stored FOLDER`.
 """
 
 import shutil
@@ -18,13 +18,17 @@ from femllg.output.observer import Observer
 from tests.cli.helpers import femllg as command
 
 HERE = Path(__file__).parent
-# name: (the stage and the safe point in it at which the run stopped, changes to the case)
+# name: (the case, the stage and the safe point in it at which the run stopped, changes to the case)
 STOPS = {
-    "relax": (0, 3, []),
-    "hysteresis": (1, 25, []),
-    "evolve": (2, 12, []),
-    "evolve-implicit": (2, 12, ["solver.scheme=exponential"]),
-    "evolve-fixed": (2, 7, ["solver.dt=0.1ps"]),
+    "relax": ("case", 0, 3, []),
+    "hysteresis": ("case", 1, 25, []),
+    "evolve": ("case", 2, 12, []),
+    "evolve-implicit": ("case", 2, 12, ["solver.scheme=exponential"]),
+    "evolve-fixed": ("case", 2, 7, ["solver.dt=0.1ps"]),
+    "modes": ("waves", 0, 12, []),
+    "response": ("waves", 1, 6, []),
+    "barrier": ("waves", 2, 12, []),
+    "forc": ("waves", 3, 25, []),
 }
 
 
@@ -40,6 +44,9 @@ def test_a_stored_run_opens_and_resumes(stored, tmp_path):
     resumed, fresh = femllg.load(old), femllg.load(tmp_path / "new")
     assert resumed.times.tolist() == fresh.times.tolist()
     assert resumed.table["my"] == pytest.approx(fresh.table["my"], abs=1e-3)
+    for name, column in {"modes": "f", "response": "power"}.items():
+        if name in fresh.tables:
+            assert resumed.tables[name][column] == pytest.approx(fresh.tables[name][column], rel=1e-2, abs=0)
 
 
 class Stop(Observer):
@@ -53,7 +60,7 @@ class Stop(Observer):
 
 
 if __name__ == "__main__":
-    for name, (stage, count, changes) in STOPS.items():
-        loaded = case.load(HERE / "case.toml", [*changes, "output.checkpoint_seconds=1e-9"])
+    for name, (source, stage, count, changes) in STOPS.items():
+        loaded = case.load(HERE / f"{source}.toml", [*changes, "output.checkpoint_seconds=1e-9"])
         with suppress(KeyboardInterrupt):
             case.run(loaded, Path(sys.argv[1], name), observers=[Stop(stage, count)])
