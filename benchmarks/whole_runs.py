@@ -126,6 +126,8 @@ def wide_film(tied):
 
 
 def film(folder):
+    for kind in True, False:
+        run(folder, wide_film(kind))  # compiles, which takes memory too
     tied, untied = (run(folder, wide_film(tied)) for tied in (True, False))
     share = tied[0].peak_bytes / untied[0].peak_bytes
     return [
@@ -136,7 +138,8 @@ def film(folder):
 
 def beside(folder, checkout):
     other = {"PYTHONPATH": str(checkout.absolute())}
-    run(folder, cube(26, "0.1 ps"), **other)  # compiles
+    for case, source in (cube(26, "0.1 ps"), other), (cube(26, "0.1 ps"), {}), (wide_film(True), {}):
+        run(folder, case, **source)  # compiles
     ours, theirs = (run(folder, cube(57, "0.1 ps"), **source)[1]["setup_seconds"] for source in ({}, other))
     share = run(folder, wide_film(True))[0].peak_bytes / run(folder, wide_film(False), **other)[0].peak_bytes
     return [
