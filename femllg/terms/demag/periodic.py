@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from femllg.numerics.arrays import Floats, Numbers
+from femllg.numerics.arrays import Floats
 from femllg.terms.demag.accuracy import Accuracy, accuracy_for
 from femllg.terms.demag.body import Body
 from femllg.terms.demag.charges import Charges
@@ -21,6 +21,7 @@ from femllg.terms.demag.sharpening import build_sharpening, sharpen
 from femllg.terms.demag.store import Arrays, entry_name, stored_or_built
 from femllg.terms.demag.workers import Report, within
 from femllg.terms.lattice.axes import Axis
+from femllg.terms.lattice.bloch import bloch_field
 from femllg.terms.lattice.copies import Copies, add_to_origins
 from femllg.terms.term import WaveField
 
@@ -105,10 +106,9 @@ class LatticeField:
             return
         sharpen(self._sharpening, y, x)
         np.take(x, self._halo.origin, axis=0, out=self._halo_x, mode="clip")
-        self._near.multiply(self._halo_x, self._halo_y)
         self._projection.spread(self._halo_x)
         self._convolve(self._projection.values)
-        self._projection.gather(self._halo_y)
+        self._collect(self._halo_x, self._halo_y)
         y[:] = 0
         add_to_origins(self._halo.origin, self._halo_y, y)
         weigh(self._factors, y)
@@ -118,29 +118,20 @@ class LatticeField:
     def at_wave_vector(self, k: Floats) -> WaveField:
         """For k (3,) in rad/m, within the first zone and not zero."""
         turns = k * self._period
-        convolve = self._kernel.at(self._frame @ k * self._body.length_unit)
         forth = (self._halo.at(turns) @ self._sharpening_at(turns)).tocsr()
-        back = (sparse.diags_array(self._factors) @ forth.conj().T).tocsr()
-        projection = self._projection
-        x, y = np.zeros((2, 2, *self._halo_x.shape), np.float32)
-        grid = np.zeros(projection.values.shape, np.complex64)
+        return bloch_field(
+            forth=forth,
+            spread=self._projection.spread,
+            values=self._projection.values,
+            convolve=self._kernel.at(self._frame @ k * self._body.length_unit),
+            collect=self._collect,
+            back=(sparse.diags_array(self._factors) @ forth.conj().T).tocsr(),
+        )
 
-        def field(m: Numbers) -> Numbers:
-            scale = float(abs(m).max()) or 1.0
-            values = forth @ (m / scale)
-            x[0, :, :3] = values.real
-            x[1, :, :3] = values.imag
-            for part, charges in enumerate((grid.real, grid.imag)):
-                self._near.multiply(x[part], y[part])
-                projection.spread(x[part])
-                charges[...] = projection.values
-            convolve(grid)
-            for part, potential in enumerate((grid.real, grid.imag)):
-                projection.values[...] = potential
-                projection.gather(y[part])
-            return scale * (back @ (y[0, :, :3] + 1j * y[1, :, :3]))
-
-        return field
+    def _collect(self, x: Floats, y: Floats) -> None:
+        """Set y to the near part of x plus what the grid holds."""
+        self._near.multiply(x, y)
+        self._projection.gather(y)
 
     def _sharpening_at(self, turns: Floats) -> sparse.csr_array:
         if self._twist is None:

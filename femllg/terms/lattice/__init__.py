@@ -8,6 +8,7 @@ a sum of Gaussians, each of which is summed along one axis at a time. So a wave 
     gaussians   A Gaussian, summed over a row of the lattice.
     axes        The grid along one axis, and the transform of such a Gaussian on it.
     transform   The Fourier transform of a Bloch wave on the grid.
+    bloch       The field of such a wave, from a solver's real parts.
     mean_field  The longest wave of a lattice that fills space, which the grid leaves out.
     probe       The field at any points.
 """

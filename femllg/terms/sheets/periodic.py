@@ -13,6 +13,7 @@ from femllg.terms.demag.memory import require_room
 from femllg.terms.demag.store import Arrays, entry_name, stored_or_built
 from femllg.terms.demag.workers import Report, within
 from femllg.terms.lattice.axes import Axis
+from femllg.terms.lattice.bloch import bloch_field
 from femllg.terms.lattice.copies import Copies, add_to_origins
 from femllg.terms.lattice.transform import Transform
 from femllg.terms.sheets.accuracy import Accuracy, accuracy_for
@@ -80,9 +81,7 @@ class LatticeSheetField:
         x[count:] = x[origin]
         multiply(*self._spread, x, self._values)
         self._convolve(self._values)
-        multiply(*self._gather, self._values, y[:count])
-        y[count:] = 0
-        self._near.add(x, y)
+        self._collect(x, y)
         add_to_origins(origin, y[count:], y)
         y[count:] = y[origin]
         multiply(*self._sharpen, y, x[:count])
@@ -96,29 +95,20 @@ class LatticeSheetField:
         to_copies = every.at(k * self._period)
         starts, columns, weights = self._sharpen
         sharpen = sparse.csr_array((weights, columns.astype(np.int64), starts), (count, len(self._x))) @ to_copies
-        forth = (to_copies @ sharpen).tocsr()
-        back = (sharpen @ to_copies.conj().T).tocsr()
-        convolve = self._convolution(k[:2] * self._reach)
-        x, y = np.zeros((2, 2, *self._x.shape), np.float32)
-        grid = np.zeros(self._values.shape, np.complex64)
+        return bloch_field(
+            forth=(to_copies @ sharpen).tocsr(),
+            spread=lambda x: multiply(*self._spread, x, self._values),
+            values=self._values,
+            convolve=self._convolution(k[:2] * self._reach),
+            collect=self._collect,
+            back=-self._Ms * (sharpen @ to_copies.conj().T).tocsr(),
+        )
 
-        def field(m: Numbers) -> Numbers:
-            scale = float(abs(m).max()) or 1.0
-            values = forth @ (m / scale)
-            x[0, :, :3] = values.real
-            x[1, :, :3] = values.imag
-            for part, moments in enumerate((grid.real, grid.imag)):
-                multiply(*self._spread, x[part], self._values)
-                moments[...] = self._values
-            convolve(grid)
-            y[:, count:] = 0
-            for part, fields in enumerate((grid.real, grid.imag)):
-                self._values[...] = fields
-                multiply(*self._gather, self._values, y[part, :count])
-                self._near.add(x[part], y[part])
-            return -self._Ms * scale * (back @ (y[0, :, :3] + 1j * y[1, :, :3]))
-
-        return field
+    def _collect(self, x: Floats, y: Floats) -> None:
+        """Set y to the near part of x plus what the grid holds."""
+        multiply(*self._gather, self._values, y[: self._count])
+        y[self._count :] = 0
+        self._near.add(x, y)
 
     def _convolution(self, k: Floats) -> Callable[[Numbers], None]:
         transform = Transform(self._axes, k)
