@@ -50,8 +50,7 @@ def _field_of_lattice(run: Run, m: Floats, places: Floats) -> Floats:
     Ms = _saturation(run)
     mesh = as_film(run.mesh, in_columns(run.mesh) and np.array_equal(*m[upright_edges(run.mesh).T]))
     meeting = meeting_faces(mesh)
-    low, high = m[meeting.nodes].transpose(1, 0, 2, 3)
-    space = Space(mesh, Ms, ties_of(mesh, meeting.where((low == high).all(axis=(1, 2)))))
+    space = Space(mesh, Ms, ties_of(mesh, meeting.where(meeting.agree(m))))
     return Stray(space, DEMAG_TOLERANCE, _shape_factors(run)).field_at(space.unknowns.pick(m), places)
 
 

@@ -19,8 +19,7 @@ _LEAST_GAUSS_POINTS = 32  # for a wave number from 0 to the highest, to which co
 def hidden_sides(mesh: Mesh, chosen: Bools, Ms: Floats, m: Floats) -> Ints:
     """The sides of the `chosen` cells that meet a copy with the same M, and so carry no charge."""
     meeting = meeting_faces(mesh)
-    low, high = m[meeting.nodes].transpose(1, 0, 2, 3)
-    same = chosen[meeting.cells].all(axis=1) & np.equal(*Ms[meeting.cells].T) & (low == high).all(axis=(1, 2))
+    same = chosen[meeting.cells].all(axis=1) & np.equal(*Ms[meeting.cells].T) & meeting.agree(m)
     cells, side = np.divmod(meeting.where(same).sides(mesh).ravel(), 4)
     return 4 * (np.cumsum(chosen) - 1)[cells] + side
 

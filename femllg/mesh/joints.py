@@ -36,8 +36,7 @@ class Joints:
     @cached_property
     def _meeting(self) -> Meeting:
         meeting = meeting_faces(self.mesh)
-        low, high = self.copies[meeting.nodes].transpose(1, 0, 2)
-        return meeting.where((low == high).all(axis=1))
+        return meeting.where(meeting.agree(self.copies))
 
     def lowest(self, nodes: Ints) -> Ints:
         """For each of these nodes, the index among them of its copy that lies lowest."""

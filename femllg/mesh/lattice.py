@@ -23,6 +23,11 @@ class Meeting(NamedTuple):
     def where(self, kept: Bools) -> "Meeting":
         return Meeting(*(part[kept] for part in self))
 
+    def agree(self, values: Floats | Ints) -> Bools:
+        """Whether the two faces of each pair have the same nodal `values` at all their corners."""
+        same = values[self.nodes[:, 0]] == values[self.nodes[:, 1]]
+        return np.asarray(same.all(axis=tuple(range(1, same.ndim))))
+
     def sides(self, mesh: Mesh) -> Ints:
         """The two faces (pairs, 2) as sides of their cells, numbered as in `topology`."""
         in_face = (mesh.cells[self.cells][..., None] == self.nodes[:, :, None]).any(axis=3)

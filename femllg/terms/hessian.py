@@ -44,7 +44,7 @@ class Hessian:
         blocks `shape` (nodes, 3, 3) stand in for those, unless they are empty. `couplings` replace the field's own.
         """
         nodes = len(self.m)
-        blocks = self.field_along_m[:, :, None] * np.eye(3) - self._derivative.blocks + (shape if len(shape) else 0)
+        blocks = self._blocks() + (shape if len(shape) else 0)
         matrix = sparse.bsr_array((blocks, np.arange(nodes), np.arange(nodes + 1))).tocsr()
         couplings = couplings or self._field.couplings
         if couplings.scalar is not None:
@@ -54,8 +54,11 @@ class Hessian:
         return sparse.csr_array(matrix)
 
     def at(self, wave: Wave) -> "WaveHessian":
-        blocks = self.field_along_m[:, :, None] * np.eye(3) - self._derivative.blocks
-        return WaveHessian(self._field, self.m, self._t, blocks, wave)
+        return WaveHessian(self._field, self.m, self._t, self._blocks(), wave)
+
+    def _blocks(self) -> Floats:
+        """The part (nodes, 3, 3) of A that joins no nodes."""
+        return self.field_along_m[:, :, None] * np.eye(3) - self._derivative.blocks
 
 
 class WaveHessian:
