@@ -9,9 +9,9 @@ import numpy as np
 
 from femllg.errors import InputError
 from femllg.mesh import topology
-from femllg.mesh.lattice import Meeting, meeting_faces, period_of
+from femllg.mesh.lattice import Meeting, meeting_faces
 from femllg.mesh.mesh import Mesh
-from femllg.numerics.arrays import Floats, Ints
+from femllg.numerics.arrays import Ints
 
 Tile = int | str | Sequence[int] | None
 
@@ -19,11 +19,10 @@ _MOST_CELLS = 20_000_000  # in all tiles together: a picture of so many takes se
 
 
 class Tiling(NamedTuple):
-    """Values at the nodes of one cell become `values[nodes]`; those of a Bloch wave, times exp(i k·offsets)."""
+    """Values at the nodes of one cell become `values[nodes]`."""
 
     mesh: Mesh  # its cells are those of the first copy, then those of the second, and so on
     nodes: Ints  # the node of the one cell of which each node is a copy
-    offsets: Floats  # (nodes, 3): the lattice vector in metres from that node to it
 
 
 def tile_counts(given: Tile, mesh: Mesh) -> tuple[int, ...]:
@@ -80,4 +79,4 @@ def tiled(mesh: Mesh, counts: Sequence[int], joined: Meeting | None = None) -> T
         period=tuple(float(pitch * count) for pitch, count in zip(mesh.period, counts, strict=True)),
         **{key: getattr(mesh, key) for key in ("unit", "scale", "regions", "surface_tags", "orientations", "film")},
     )
-    return Tiling(whole, nodes, places[copy] * period_of(mesh))
+    return Tiling(whole, nodes)

@@ -59,7 +59,6 @@ class LatticeConvolution:
     def __init__(self, transform: Transform, spectrum: Floats) -> None:
         self._transform = transform
         self._spectrum = spectrum
-        self.nbytes = spectrum.nbytes
 
     def __call__(self, values: Numbers) -> None:
         """Turn charges into potentials, in place."""
